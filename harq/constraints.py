@@ -1,0 +1,112 @@
+"""A problem's constraints as the solvers see them, and the test of whether they can be met."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from harq.model import LN2, Array, Index, q_inverse, symbols_for_margin
+from harq.problem import MAX_POWER, InfeasibleError, Problem, latency_weights
+
+# The solvers aim this far (relatively) inside the error targets, so that rounding never
+# leaves a schedule on the wrong side of them.
+SAFETY = 1e-13
+
+
+class Constraints(NamedTuple):
+    """One row for each of some problems that share `rounds` and `equal_blocks`."""
+
+    nats: Array
+    """B ln 2."""
+    target: Array
+    """The margin needed after the last round."""
+    first: Array
+    """The margin needed after the first round, or -inf."""
+    cap: Array
+    """The highest rate ln(1+P)."""
+    budget: Array
+    """The latency left by the fixed delays: sum(weights * n) may not exceed it."""
+    weights: Array
+    shortest: Array
+    """The least blocklength of each round."""
+    equal: bool
+
+    def take(self, rows: Any) -> "Constraints":
+        """The same for some of the rows."""
+        return self._make([values[rows] for values in self[:-1]] + [self.equal])
+
+    @property
+    def spare(self) -> Array:
+        """The latency left when every round is as short as it may be."""
+        return self.budget - (self.weights * self.shortest).sum(-1)
+
+    def longest(self, n: Array) -> Index:
+        """The round with the most symbols to give up."""
+        return (n - self.shortest).argmax(1) * (not self.equal)
+
+    def fit(self, n: Array) -> Array:
+        """Real blocklengths `n`, lengthened to their least and then squeezed into the latency."""
+        extra = np.maximum(n[:, :1] if self.equal else n, self.shortest) - self.shortest
+        over = np.maximum((self.weights * extra).sum(1), 1e-100)
+        return self.shortest + extra * np.minimum(self.spare / over, 1)[:, None]
+
+
+def constraints(problems: Sequence[Problem]) -> tuple[Constraints, dict[int, InfeasibleError]]:
+    """The constraints of `problems`, and the reason for each row that is infeasible."""
+    rounds = problems[0].rounds
+    equal = problems[0].equal_blocks or rounds == 1
+    bits, latency, outage, first_error, power, fixed, least = np.array([
+        (p.bits, p.latency, p.outage, p.max_first_error, p.max_power, p.fixed_delay,
+         p.min_blocklength) for p in problems
+    ]).T  # fmt: skip
+    weights = np.array([latency_weights(problem) for problem in problems])
+    budget = latency * (1 + 1e-14) - rounds * fixed  # a hair more forgives binary fractions
+    budget = np.where(weights[:, 0] == 1, np.floor(budget), budget)
+    nats, cap = bits * LN2 * (1 + SAFETY), np.log1p(np.minimum(power, MAX_POWER))
+    target, first = q_inverse(outage) + SAFETY, q_inverse(first_error) + SAFETY
+
+    # Nothing is more reliable than sending every symbol at the cap.
+    total = np.ceil(symbols_for_margin(target, cap, nats * (1 - SAFETY / 4)))
+    opening = np.ceil(symbols_for_margin(np.maximum(first, -9), cap, nats * (1 - SAFETY / 4)))
+    shortest = least[:, None].repeat(rounds, 1)
+    no_room = (weights * shortest).sum(1) > budget
+    shortest[:, 0] = np.maximum(least, opening * (first_error < 1))
+    if equal:
+        shortest[:] = np.maximum(shortest[:, 0], np.ceil(total / rounds))[:, None]
+    limits = Constraints(nats, target, first, cap, budget, weights, shortest, equal)
+    spare = limits.spare
+    most = shortest.sum(1) + np.floor(spare / weights[:, -1])  # the last round's are cheapest
+    return limits, {
+        int(row): _infeasible(problems[row], no_room[row], opening[row], total[row])
+        for row in np.flatnonzero((spare < 0) | (most < total))
+    }
+
+
+def feasible_constraints(problem: Problem) -> Constraints:
+    """The constraints of one problem; raises `InfeasibleError` if they cannot be met."""
+    limits, reasons = constraints([problem])
+    if reasons:
+        raise reasons[0]
+    return limits
+
+
+def _infeasible(problem: Problem, no_room: bool, opening: float, total: float) -> InfeasibleError:
+    p = problem
+    if no_room:
+        least = p.min_blocklength * math.fsum(latency_weights(p)) + p.rounds * p.fixed_delay
+        delays = [f"{d}={getattr(p, d):g}" for d in ("fixed_delay", "linear_delay") if getattr(p, d)]
+        return InfeasibleError(
+            f"latency={p.latency} leaves no room: rounds={p.rounds} with "
+            f"{' and '.join([f'min_blocklength={p.min_blocklength}', *delays])} take at least "
+            f"{least:.10g}; allow more latency, or use fewer or shorter rounds"
+        )
+    capped = p.max_power <= MAX_POWER
+    need = f"{total:.10g} symbols for outage={p.outage:g}"
+    if p.max_first_error < 1:
+        need += f", and {opening:.10g} in the first round for max_first_error={p.max_first_error:g}"
+    return InfeasibleError(
+        f"at {f'max_power={p.max_power:g}' if capped else 'the power limit of 300 dB'}, "
+        f"bits={p.bits} need {need}, which latency={p.latency} cannot hold; "
+        f"allow more latency{' or power' if capped else ''}, or send fewer bits"
+    )

@@ -1,0 +1,181 @@
+"""The paper's dynamic programme: a Viterbi search over the states (N_m, V_m, c_m).
+
+A grid fine enough to be accurate everywhere would take some 1e11 transitions. So the grid
+only decides which paths compete: the cheapest path into each cell survives, and carries its
+exact sums, which keeps it exactly feasible. The search is then repeated on finer grids
+around the best path. N_m is the latency used, delays included, and may end below N.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from harq.constraints import Constraints, feasible_constraints
+from harq.model import Array, dispersion, margin, q_function, rate_for_margin
+from harq.problem import Problem, count
+
+MAX_TRANSITIONS = 3_000_000  # in one round; about 450 MB
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """The quantisation: how many levels N_m, V_m and c_m take, and how often to refine."""
+
+    latency: int = 11
+    dispersion: int = 2
+    margin: int = 13
+    refinements: int = 14
+
+    def __post_init__(self) -> None:
+        for name, low in ("latency", 3), ("dispersion", 1), ("margin", 3), ("refinements", 0):
+            object.__setattr__(self, name, count(name, getattr(self, name), 1000, low))
+        transitions = ((self.latency + 1) * (self.margin + 1)) ** 2 * self.dispersion
+        if transitions > MAX_TRANSITIONS:
+            raise ValueError(
+                f"{self} takes {transitions:,} transitions a round, over the limit of "
+                f"{MAX_TRANSITIONS:,}: use fewer levels and more refinements"
+            )
+
+
+class Survivors(NamedTuple):
+    """The best path into each occupied cell after one round."""
+
+    spare: Array
+    """The latency left, beyond the shortest that the later rounds may be."""
+    missing: Array
+    """B ln 2 less the nats sent."""
+    dispersion: Array
+    margin: Array
+    energy: Array
+    blocklength: Array
+    rate: Array
+    parent: Array
+    """The index of the survivor of the round before."""
+
+
+class Trellis(NamedTuple):
+    """One pass of the search."""
+
+    stages: list[Survivors]
+    path: Survivors
+    """The winning path, one entry a round."""
+    transitions: int
+
+
+def search(problem: Problem, grid: Grid | None = None) -> list[Trellis]:
+    """Every pass, from the coarse one to the finest."""
+    grid = grid or Grid()
+    limits = feasible_constraints(problem).take(0)
+    total = limits.spare + 1
+
+    # Both axes are stretched to spend their levels where paths differ: few symbols used or
+    # few left, and margins near 0. The first grid spans every state.
+    reach = np.log(total + 1)
+    lowest, highest = -np.arcsinh(limits.nats), np.arcsinh(limits.target)
+    centres = np.zeros((2, problem.rounds))
+    centres[1] = (lowest + highest) / 2
+    widths = np.array([reach, (highest - lowest) / 2])
+
+    passes: list[Trellis] = []
+    for index in range(grid.refinements + 1):
+        spare_at = centres[0, :, None] + widths[0] * _offsets(grid.latency)
+        margin_at = centres[1, :, None] + widths[1] * _offsets(grid.margin)
+        spares = np.maximum((total + 1) * expit(spare_at) - 1, 0)
+        margins = np.minimum(np.sinh(margin_at), limits.target)
+        # Two more levels keep a feasible path in every grid: the shortest round, and the target.
+        spares = np.c_[spares, np.full(problem.rounds, total)]
+        margins = np.c_[margins, np.full(problem.rounds, limits.target)]
+        margins[-1] = limits.target
+        margins[0] = np.maximum(margins[0], limits.first)
+        passes.append(_viterbi(limits, spares, margins, grid.dispersion))
+
+        best = best_path(passes)
+        spare = np.maximum(best.spare, 0)
+        found = np.array([np.log((spare + 1) / (total - spare)), np.arcsinh(best.margin)])
+        found[1] = np.maximum(found[1], 2 * lowest)
+        # An axis narrows slowly while the path still moves near its edge.
+        moved = np.abs(found - centres)[:, :-1].max(1, initial=0) / widths
+        widths *= np.where((moved > 0.5) & (index > 0), 0.85, 0.55)
+        centres = found
+    return passes
+
+
+def best_path(passes: list[Trellis]) -> Survivors:
+    """The cheapest of the passes' winning paths."""
+    return min((trellis.path for trellis in passes), key=lambda path: path.energy[-1])
+
+
+def _offsets(levels: int) -> Array:
+    """Even steps across -1 to 1 that include 0, so that a grid holds the path it refines."""
+    return (np.arange(levels) - levels // 2) / (levels // 2)
+
+
+def _viterbi(limits: Constraints, spares: Array, margins: Array, cells: int) -> Trellis:
+    """Recursion (13), on the given levels of spare latency and margin for each round."""
+    start = (limits.spare, limits.nats, 0, -np.inf, 0, 0, 0, 0)
+    stages, transitions = [Survivors(*np.array(start)[:, None])], 0
+    for m in range(len(spares)):
+        spare_levels, margin_levels = np.unique(spares[m]), np.unique(margins[m])
+        paths = _extend(limits, m, stages[-1], spare_levels, margin_levels)
+        transitions += len(paths.energy)
+        viable = np.flatnonzero(_can_finish(limits, m, paths))
+        cell = _nearest(spare_levels, paths.spare[viable]) * len(margin_levels)
+        cell += _nearest(margin_levels, paths.margin[viable])
+        cell = cell * cells + _slice_within(cell, paths.dispersion[viable], cells)
+        least = np.full(cell.max() + 1, np.inf)
+        np.minimum.at(least, cell, paths.energy[viable])
+        winners = np.flatnonzero(paths.energy[viable] == least[cell])
+        winners = viable[winners[np.unique(cell[winners], return_index=True)[1]]]
+        stages.append(Survivors(*(values[winners] for values in paths)))
+
+    steps, index = [], int(stages[-1].energy.argmin())
+    for stage in stages[:0:-1]:
+        steps.append([values[index] for values in stage])
+        index = int(stage.parent[index])
+    return Trellis(stages[1:], Survivors(*np.array(steps[::-1]).T), transitions)
+
+
+def _extend(limits: Constraints, m: int, old: Survivors, spares: Array, margins: Array) -> Survivors:
+    """Updates (9) to (12): from every survivor, one round aimed at every pair of levels."""
+    if limits.equal and m:  # the first round chose the length, and paid for all of them
+        parent, n, spare = np.arange(len(old.spare)), old.blocklength, old.spare
+    else:
+        weight = limits.weights.sum() if limits.equal else limits.weights[m]
+        most = np.floor(np.maximum(old.spare, 0) / weight)[:, None]
+        extra = np.clip(np.rint((old.spare[:, None] - np.r_[0, spares]) / weight), 0, most)
+        parent, level = np.nonzero(np.diff(extra, prepend=-1))  # each distinct length once
+        n = limits.shortest[m] + extra[parent, level]
+        spare = old.spare[parent] - weight * extra[parent, level]
+    parent, n, spare = (values.repeat(len(margins)) for values in (parent, n, spare))
+    aim = np.resize(margins, len(n))
+    missing, spread = old.missing[parent], old.dispersion[parent]
+    rate = np.minimum(rate_for_margin(aim, n, missing, spread), limits.cap)
+    missing, spread = missing - n * rate, spread + n * dispersion(rate)
+    energy = old.energy[parent] + n * np.expm1(rate) * q_function(old.margin)[parent]
+    return Survivors(spare, missing, spread, margin(-missing, spread), energy, n, rate, parent)
+
+
+def _can_finish(limits: Constraints, m: int, paths: Survivors) -> Array:
+    """Whether the later rounds, at the power cap, could still reach the target."""
+    later = limits.shortest[m + 1 :]
+    symbols = len(later) * paths.blocklength
+    if len(later) and not limits.equal:
+        symbols = later.sum() + np.floor(np.maximum(paths.spare, 0) / limits.weights[-1])
+    missing = paths.missing - limits.nats * 5e-14  # half of the safety margin absorbs rounding
+    spread = paths.dispersion + symbols * dispersion(limits.cap)
+    at_cap = margin(symbols * limits.cap - missing, spread)
+    return np.maximum(at_cap, margin(-missing, paths.dispersion)) >= limits.target - 5e-14
+
+
+def _nearest(levels: Array, values: Array) -> Array:
+    return np.searchsorted((levels[1:] + levels[:-1]) / 2, values)
+
+
+def _slice_within(cell: Array, values: Array, slices: int) -> Array:
+    """Quantise `values` over the range that they take in each cell."""
+    low, high = np.full(cell.max() + 1, np.inf), np.zeros(cell.max() + 1)
+    np.minimum.at(low, cell, values)
+    np.maximum.at(high, cell, values)
+    return ((values - low[cell]) / ((high - low)[cell] * 1.001 + 1e-9) * slices).astype(int)

@@ -1,0 +1,142 @@
+"""Newton's method for Problem 1, through feasible schedules only, many at a time."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from harq.constraints import SAFETY, Constraints
+from harq.model import (
+    Array,
+    Index,
+    Mask,
+    dispersion,
+    margins,
+    q_function,
+    rate_for_margin,
+    round_energies,
+)
+from harq.quadratic import Quadratic, convex_part, quadratic
+
+MAX_STEPS = 80
+TOLERANCE = 1e-9  # of the energy; the step that promises less is still taken, and squares it
+
+
+class Points(NamedTuple):
+    """Schedules in the making, a row each."""
+
+    n: Array
+    rates: Array
+    energy: Array
+    """Infinite where the target is out of reach."""
+    converged: Mask
+
+    def take(self, rows: Any) -> "Points":
+        return self._make(values[rows] for values in self)
+
+    def put(self, rows: Any, others: "Points") -> None:
+        for values, new in zip(self, others, strict=True):
+            values[rows] = new
+
+
+def settle(limits: Constraints, n: Array, rates: Array, pivot: Index | None = None) -> Points:
+    """Meet the error targets exactly, by solving for the rate of the `pivot` round (the last).
+
+    A round that cannot absorb the difference passes the rest to the round before it.
+    """
+    rounds, floor = n.shape[1], np.zeros_like(n)
+    if (limited := limits.first > -np.inf).any():
+        floor[limited, 0] = rate_for_margin(limits.first[limited], n[limited, 0], limits.nats[limited])
+    rates = np.minimum(np.maximum(rates, floor), limits.cap[:, None])
+    rows = np.arange(len(n))
+    pivot = np.full(len(n), rounds - 1) if pivot is None else pivot
+    for _ in range(rounds):
+        rates[rows, pivot] = 0
+        sizes, others, lowest, cap = n[rows], rates[rows], floor[rows, pivot], limits.cap[rows]
+        missing = limits.nats[rows] - (sizes * others).sum(1)
+        spread = (sizes * dispersion(others)).sum(1)
+        wanted = rate_for_margin(limits.target[rows], n[rows, pivot], missing, spread)
+        rates[rows, pivot] = np.minimum(np.maximum(wanted, lowest), cap)
+        if not (clipped := (wanted > cap) | (wanted <= lowest)).any():
+            break
+        rows, pivot = rows[clipped], (pivot[clipped] - 1) % rounds
+    c = margins(n, rates, limits.nats[:, None] * (1 - SAFETY / 2))
+    energy = round_energies(n, np.expm1(rates), q_function(c)).sum(1)
+    energy[c[:, -1] < limits.target - SAFETY / 2] = np.inf
+    return Points(n, rates, energy, np.zeros(len(n), bool))
+
+
+def descend(limits: Constraints, points: Points, *, lengths: bool, cutoff: Array | None = None) -> None:
+    """Move `points`, in place, to local minima: over real blocklengths too if `lengths`.
+
+    A row is dropped early once it clearly cannot get below its `cutoff`.
+    """
+    finite = np.flatnonzero(points.energy < np.inf)
+    block = 100_000 // points.n.shape[1] ** 2  # bounds the memory, and stays in the cache
+    for start in range(0, len(finite), block):
+        rows = finite[start : start + block]
+        for _ in range(MAX_STEPS):
+            whole = len(rows) == len(points.n)
+            bounds, here = (limits, points) if whole else (limits.take(rows), points.take(rows))
+            model = quadratic(bounds, here.n, here.rates, lengths=lengths)
+            step, convex = _newton_step(model)
+            gain = -(model.gradient * step).sum(1)
+            done = gain < TOLERANCE * here.energy
+            improved = _line_search(bounds, here, model, step, done)
+            here.converged[:] = done & convex
+            if not whole:
+                points.put(rows, here)
+            if cutoff is not None:
+                done |= convex & (here.energy - 2 * gain > cutoff[rows])
+            if not (rows := rows[improved & ~done]).size:
+                break
+
+
+def _newton_step(model: Quadratic) -> tuple[Array, Mask]:
+    """Walk towards the model's minimum; at each wall of the box, fix that coordinate and go on."""
+    hessian, scale, convex = convex_part(model)
+    slope = model.gradient * scale
+    step = -scale * np.linalg.solve(hessian, slope[..., None])[..., 0]
+    rows = np.flatnonzero(((step < model.low) | (step > model.high)).any(1))
+    if not rows.size:
+        return step, convex
+    aim, step[rows], free = step[rows], 0, scale[rows] > 0
+    for _ in range(step.shape[1]):
+        wall = np.where(aim > 0, model.high[rows], model.low[rows]) - step[rows]
+        share = np.divide(wall, aim, out=np.ones_like(aim), where=np.abs(aim) > np.abs(wall))
+        nearest = share.min(1, keepdims=True)
+        step[rows] += nearest * aim
+        blocked = nearest[:, 0] < 1
+        rows, free = rows[blocked], (free & (share > nearest))[blocked]
+        if not rows.size:
+            break
+        moved = np.divide(step[rows], scale[rows], out=np.zeros(free.shape), where=scale[rows] > 0)
+        pull = (slope[rows, :, None] + hessian[rows] @ moved[..., None]) * free[..., None]
+        reduced = np.where(free[:, None] & free[..., None], hessian[rows], np.eye(free.shape[1]))
+        aim = -scale[rows] * np.linalg.solve(reduced, pull)[..., 0]
+    return step, convex
+
+
+def _line_search(limits: Constraints, here: Points, model: Quadratic, step: Array, done: Mask) -> Mask:
+    """Take as much of `step` as lowers the energy, in place; returns where some of it did."""
+    rounds = here.n.shape[1]
+    change = (model.basis @ step[..., None])[..., 0]
+    to_limit = model.at_first_limit & (step[:, 0] < model.low[:, 0] + 1e-12)
+    improved, rows = np.zeros(len(step), bool), np.arange(len(step))
+    bounds, n, rates, pivot = limits, here.n, here.rates, model.pivot
+    for _ in range(16):
+        moved = bounds.fit(n + change[:, rounds:]) if change.shape[1] > rounds else n
+        aimed = rates + change[:, :rounds] / moved
+        aimed[to_limit, 0] = 0  # `settle` lifts it to the limit exactly
+        trial = settle(bounds, moved, aimed, pivot)
+        # The last step gains less than rounding can hide, yet it still sharpens the powers.
+        improved[rows] = better = trial.energy < here.energy[rows] * (1 + 1e-12 * done[rows])
+        if better.all():
+            here.put(rows, trial)
+            break
+        here.put(rows[better], trial.take(better))
+        if not (again := ~better & ~done[rows]).any():
+            break
+        rows, change = rows[again], change[again] / 3
+        bounds, n, rates, pivot = limits.take(rows), here.n[rows], here.rates[rows], pivot[again]
+        to_limit = to_limit[again] & (model.low[rows, 0] > -1e-9)
+    return improved

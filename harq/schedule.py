@@ -1,0 +1,102 @@
+"""A schedule of blocklengths and powers, with what it achieves."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from harq.model import LN2, Array, margins, non_negative, q_function, round_energies
+from harq.problem import Problem, count, latency_weights
+from harq.table import Table
+
+
+@dataclass(frozen=True, repr=False, slots=True)
+class Schedule:
+    """One blocklength, linear SNR and error for each round; made by `solve` or `evaluate`."""
+
+    problem: Problem
+    blocklengths: tuple[int, ...]
+    powers: tuple[float, ...]
+    errors: tuple[float, ...]
+    energy: float
+    """The mean energy (2), in units of N0."""
+
+    @property
+    def latency(self) -> float:
+        """The latency used when every round is sent, delays included."""
+        costs = zip(latency_weights(self.problem), self.blocklengths, strict=True)
+        used = math.fsum(w * n + self.problem.fixed_delay for w, n in costs)
+        return float(f"{used:.13g}")  # so that 400 in decimals is not 400.00000000000006
+
+    @property
+    def violations(self) -> tuple[str, ...]:
+        """The names of the constraints that it breaks: none if it is feasible."""
+        problem = self.problem
+        broken = {
+            "latency": self.latency > problem.latency,
+            "outage": self.errors[-1] > problem.outage,
+            "min_blocklength": min(self.blocklengths) < problem.min_blocklength,
+            "max_first_error": self.errors[0] > problem.max_first_error,
+            "max_power": max(self.powers) > problem.max_power,
+            "equal_blocks": problem.equal_blocks and len(set(self.blocklengths)) > 1,
+        }
+        return tuple(name for name, is_broken in broken.items() if is_broken)
+
+    def _table(self) -> Table:
+        n, powers, errors = map(np.array, (self.blocklengths, self.powers, self.errors))
+        shares = round_energies(n, powers, errors) / (self.energy or 1)
+        title = (
+            f"{self.problem.bits} bits, energy {self.energy:.6g} N0, "
+            f"latency {self.latency:.10g} of {self.problem.latency}"
+        )
+        if self.violations:
+            title += f"; breaks {', '.join(self.violations)}"
+        return Table(
+            {
+                "round": range(1, len(n) + 1),
+                "blocklength": self.blocklengths,
+                "power": [f"{p:.4g}" for p in powers],
+                "power (dB)": [f"{10 * math.log10(p):.2f}" if p else "off" for p in powers],
+                "error": [f"{error:.3g}" for error in errors],
+                "energy share": [f"{share:.1%}" for share in shares],
+            },
+            title,
+        )
+
+    def __repr__(self) -> str:
+        return repr(self._table())
+
+    def _repr_html_(self) -> str:
+        return self._table()._repr_html_()
+
+
+def evaluate(problem: Problem, blocklengths: ArrayLike, powers: ArrayLike) -> Schedule:
+    """The `Schedule` of your own choice, feasible or not: see its `violations`.
+
+    >>> problem = Problem(bits=256, latency=400, rounds=2, outage=1e-5)
+    >>> evaluate(problem, [300, 100], [0.9, 0.9])
+    256 bits, energy 283.679 N0, latency 400 of 400
+    round  blocklength  power  power (dB)     error  energy share
+        1          300    0.9       -0.46     0.152         95.2%
+        2          100    0.9       -0.46  1.55e-06          4.8%
+    """
+    n, power = non_negative("blocklengths", blocklengths), non_negative("powers", powers)
+    if not n.shape == power.shape == (problem.rounds,):
+        raise ValueError(
+            f"{n.size} blocklengths and {power.size} powers for rounds={problem.rounds}: "
+            "give two flat lists with one entry a round"
+        )
+    for length in n:
+        count("blocklength", length, 1e15)
+    return schedules([problem], n[None], power[None])[0]
+
+
+def schedules(problems: Sequence[Problem], n: Array, powers: Array) -> list[Schedule]:
+    """`evaluate` without its checks, for a row of `n` and `powers` per problem."""
+    nats = np.array([[problem.bits * LN2] for problem in problems])
+    errors = q_function(margins(n, np.log1p(powers), nats))
+    energies = round_energies(n, powers, errors).sum(1)
+    columns = (map(tuple, values.tolist()) for values in (n.astype(int), powers, errors))
+    return list(map(Schedule, problems, *columns, energies.tolist()))

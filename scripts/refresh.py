@@ -1,0 +1,19 @@
+"""`make notebooks`: run the notebooks, or those named, and store their outputs."""
+
+import sys
+from pathlib import Path
+
+import nbformat
+
+from scripts.running import NOTEBOOKS, execute, run_command, staged
+
+
+def main() -> None:
+    with staged(NOTEBOOKS) as scratch:
+        for notebook in map(Path, sys.argv[1:] or sorted(NOTEBOOKS.glob("*.ipynb"))):
+            print(notebook.name, flush=True)
+            nbformat.write(execute(notebook, {}, NOTEBOOKS), scratch / notebook.name)
+
+
+if __name__ == "__main__":
+    run_command(main)

@@ -1,0 +1,79 @@
+"""Run notebooks through papermill, and publish what they write only if all of them succeed."""
+
+import logging
+import os
+import shutil
+import signal
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+NOTEBOOKS = Path(__file__).resolve().parent.parent / "notebooks"
+
+
+def execute(notebook: Path, parameters: Mapping[str, Any], cwd: Path) -> Any:
+    """`notebook` as run from a fresh kernel in `cwd`, without the marks of when or where."""
+    import nbformat  # these two take a second to load, and a mistake is reported before that
+    import papermill
+
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    try:
+        run = papermill.execute_notebook(
+            notebook, None, dict(parameters), kernel_name="python3", progress_bar=False,
+            resources={"metadata": {"path": str(cwd)}},
+            extra_arguments=["--IPKernelApp.log_level=ERROR", "--HistoryManager.enabled=False"],
+        )  # fmt: skip
+    except papermill.PapermillExecutionError as error:
+        reason = " ".join(str(error.evalue).split()) or "a check failed"
+        raise ValueError(f"{notebook.stem}, cell {error.exec_count}: {reason}") from error
+    language = {"name": "python", "pygments_lexer": "ipython3"}
+    run.metadata = {"kernelspec": run.metadata.kernelspec, "language_info": language}
+    for cell in run.cells:
+        cell.metadata = {"tags": tags} if (tags := cell.metadata.get("tags")) else {}
+    return nbformat.from_dict(run)
+
+
+@contextmanager
+def staged(out: Path) -> Iterator[Path]:
+    """A scratch folder whose files move into `out` if the block ends without an error."""
+    out = out.resolve()
+    existing = next(folder for folder in (out, *out.parents) if folder.exists())
+    if not existing.is_dir():
+        raise ValueError(f"OUT={out}: {existing} is a file; name a folder")
+    # On the same file system as `out`, each move is one atomic rename.
+    scratch = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=existing))
+    try:
+        yield scratch
+        files = sorted(scratch.iterdir())
+        for file in files:
+            if (out / file.name).is_dir():
+                raise ValueError(f"{out / file.name} is a folder: move it, or choose another OUT")
+        out.mkdir(parents=True, exist_ok=True)
+        handlers = {s: signal.signal(s, signal.SIG_IGN) for s in (signal.SIGINT, signal.SIGTERM)}
+        try:
+            for file in files:
+                file.replace(out / file.name)
+        finally:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def path_from_make(name: str) -> Path | None:
+    """The path given as `make NAME=path`, if any."""
+    return Path(text).expanduser() if (text := os.environ.get(name)) else None
+
+
+def run_command(main: Callable[[], None]) -> None:
+    """Run `main`, and turn a user's mistake or interruption into one line and an exit status."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        main()
+    except (ValueError, OSError) as error:
+        sys.exit(f"error: {' '.join(str(error).split())}")
+    except KeyboardInterrupt:
+        sys.exit("interrupted: earlier results are unchanged")
