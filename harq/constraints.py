@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harq.model import LN2, Array, Index, q_inverse, symbols_for_margin
+from harq.model import LN2, Array, Index, Mask, margin, q_inverse, symbols_for_margin
 from harq.problem import MAX_POWER, InfeasibleError, Problem, latency_weights
 
 # The solvers aim this far (relatively) inside the error targets, so that rounding never
@@ -40,6 +40,10 @@ class Constraints(NamedTuple):
     def spare(self) -> Array:
         """The latency left when every round is as short as it may be."""
         return self.budget - (self.weights * self.shortest).sum(-1)
+
+    def reaches_target(self, missing: Array, spread: Array) -> Mask:
+        """Whether `missing` nats at dispersion `spread` meet the outage, rounding forgiven."""
+        return margin(self.nats * SAFETY / 2 - missing, spread) >= self.target - SAFETY / 2
 
     def longest(self, n: Array) -> Index:
         """The round with the most symbols to give up."""

@@ -6,14 +6,16 @@ exact sums, which keeps it exactly feasible. The search is then repeated on fine
 around the best path. N_m is the latency used, delays included, and may end below N.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from harq.constraints import Constraints, feasible_constraints
-from harq.model import Array, dispersion, margin, q_function, rate_for_margin
+from harq.model import Array, Mask, dispersion, margin, q_function, rate_for_margin
 from harq.problem import Problem, count
 
 MAX_TRANSITIONS = 3_000_000  # in one round; about 450 MB
@@ -23,10 +25,10 @@ MAX_TRANSITIONS = 3_000_000  # in one round; about 450 MB
 class Grid:
     """The quantisation: how many levels N_m, V_m and c_m take, and how often to refine."""
 
-    latency: int = 11
+    latency: int = 9
     dispersion: int = 2
-    margin: int = 13
-    refinements: int = 14
+    margin: int = 11
+    refinements: int = 9
 
     def __post_init__(self) -> None:
         for name, low in ("latency", 3), ("dispersion", 1), ("margin", 3), ("refinements", 0):
@@ -64,20 +66,34 @@ class Trellis(NamedTuple):
     transitions: int
 
 
+def solve(problem: Problem, grid: Grid | None = None) -> tuple[Array, Array]:
+    """The blocklengths and rates of the best path."""
+    path = best_path(search(problem, grid))
+    return path.blocklength, path.rate
+
+
 def search(problem: Problem, grid: Grid | None = None) -> list[Trellis]:
-    """Every pass, from the coarse one to the finest."""
+    """Every pass, from the coarse one to the finest, for each of two first grids."""
     grid = grid or Grid()
     limits = feasible_constraints(problem).take(0)
-    total = limits.spare + 1
+    # Both axes are stretched to spend their levels where paths differ: latency by a logit, for
+    # few symbols used or few left, and the margin by an arcsinh, for values near 0.
+    reach, top = np.log(limits.spare + 2), np.arcsinh(limits.target)
+    everywhere = np.array([[-reach, reach], [-np.arcsinh(limits.nats), top]])
+    # That grid is too coarse to tell many rounds apart, and may waste some at the front. So a
+    # second covers only states where most of the latency is spent and decoding has a chance.
+    likely = np.array([[-min(reach, 5), 0], [-1, top]])
+    searches = [_refine(limits, grid, box) for box in (everywhere, likely)]
+    trial = min(grid.refinements, 2) + 1  # passes of each, before only the better one goes on
+    first, second = (list(islice(passes, trial)) for passes in searches)
+    better = searches[bool(best_path(second).energy[-1] < best_path(first).energy[-1])]
+    return [*first, *second, *better]
 
-    # Both axes are stretched to spend their levels where paths differ: few symbols used or
-    # few left, and margins near 0. The first grid spans every state.
-    reach = np.log(total + 1)
-    lowest, highest = -np.arcsinh(limits.nats), np.arcsinh(limits.target)
-    centres = np.zeros((2, problem.rounds))
-    centres[1] = (lowest + highest) / 2
-    widths = np.array([reach, (highest - lowest) / 2])
 
+def _refine(limits: Constraints, grid: Grid, box: Array) -> Iterator[Trellis]:
+    """Search the stretched states in `box`, then ever smaller boxes around the best path."""
+    rounds, total = len(limits.weights), limits.spare + 1
+    centres, widths = box.mean(1)[:, None].repeat(rounds, 1), (box[:, 1] - box[:, 0]) / 2
     passes: list[Trellis] = []
     for index in range(grid.refinements + 1):
         spare_at = centres[0, :, None] + widths[0] * _offsets(grid.latency)
@@ -85,21 +101,21 @@ def search(problem: Problem, grid: Grid | None = None) -> list[Trellis]:
         spares = np.maximum((total + 1) * expit(spare_at) - 1, 0)
         margins = np.minimum(np.sinh(margin_at), limits.target)
         # Two more levels keep a feasible path in every grid: the shortest round, and the target.
-        spares = np.c_[spares, np.full(problem.rounds, total)]
-        margins = np.c_[margins, np.full(problem.rounds, limits.target)]
+        spares = np.c_[spares, np.full(rounds, total)]
+        margins = np.c_[margins, np.full(rounds, limits.target)]
         margins[-1] = limits.target
         margins[0] = np.maximum(margins[0], limits.first)
         passes.append(_viterbi(limits, spares, margins, grid.dispersion))
+        yield passes[-1]
 
         best = best_path(passes)
         spare = np.maximum(best.spare, 0)
         found = np.array([np.log((spare + 1) / (total - spare)), np.arcsinh(best.margin)])
-        found[1] = np.maximum(found[1], 2 * lowest)
+        found[1] = np.maximum(found[1], -2 * np.arcsinh(limits.nats))
         # An axis narrows slowly while the path still moves near its edge.
         moved = np.abs(found - centres)[:, :-1].max(1, initial=0) / widths
         widths *= np.where((moved > 0.5) & (index > 0), 0.85, 0.55)
         centres = found
-    return passes
 
 
 def best_path(passes: list[Trellis]) -> Survivors:
@@ -157,16 +173,15 @@ def _extend(limits: Constraints, m: int, old: Survivors, spares: Array, margins:
     return Survivors(spare, missing, spread, margin(-missing, spread), energy, n, rate, parent)
 
 
-def _can_finish(limits: Constraints, m: int, paths: Survivors) -> Array:
+def _can_finish(limits: Constraints, m: int, paths: Survivors) -> Mask:
     """Whether the later rounds, at the power cap, could still reach the target."""
     later = limits.shortest[m + 1 :]
     symbols = len(later) * paths.blocklength
     if len(later) and not limits.equal:
         symbols = later.sum() + np.floor(np.maximum(paths.spare, 0) / limits.weights[-1])
-    missing = paths.missing - limits.nats * 5e-14  # half of the safety margin absorbs rounding
     spread = paths.dispersion + symbols * dispersion(limits.cap)
-    at_cap = margin(symbols * limits.cap - missing, spread)
-    return np.maximum(at_cap, margin(-missing, paths.dispersion)) >= limits.target - 5e-14
+    at_cap = limits.reaches_target(paths.missing - symbols * limits.cap, spread)
+    return at_cap | limits.reaches_target(paths.missing, paths.dispersion)
 
 
 def _nearest(levels: Array, values: Array) -> Array:

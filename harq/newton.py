@@ -18,7 +18,7 @@ from harq.model import (
 from harq.quadratic import Quadratic, convex_part, quadratic
 
 MAX_STEPS = 80
-TOLERANCE = 1e-9  # of the energy; the step that promises less is still taken, and squares it
+TOLERANCE = 1e-10  # of the energy; the step that promises less is still taken, and squares it
 
 
 class Points(NamedTuple):
@@ -78,7 +78,7 @@ def descend(limits: Constraints, points: Points, *, lengths: bool, cutoff: Array
             whole = len(rows) == len(points.n)
             bounds, here = (limits, points) if whole else (limits.take(rows), points.take(rows))
             model = quadratic(bounds, here.n, here.rates, lengths=lengths)
-            step, convex = _newton_step(model)
+            step, convex = _newton_step(model, here.energy)
             gain = -(model.gradient * step).sum(1)
             done = gain < TOLERANCE * here.energy
             improved = _line_search(bounds, here, model, step, done)
@@ -91,9 +91,9 @@ def descend(limits: Constraints, points: Points, *, lengths: bool, cutoff: Array
                 break
 
 
-def _newton_step(model: Quadratic) -> tuple[Array, Mask]:
+def _newton_step(model: Quadratic, energy: Array) -> tuple[Array, Mask]:
     """Walk towards the model's minimum; at each wall of the box, fix that coordinate and go on."""
-    hessian, scale, convex = convex_part(model)
+    hessian, scale, convex = convex_part(model, energy)
     slope = model.gradient * scale
     step = -scale * np.linalg.solve(hessian, slope[..., None])[..., 0]
     rows = np.flatnonzero(((step < model.low) | (step > model.high)).any(1))

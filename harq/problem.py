@@ -15,6 +15,12 @@ class InfeasibleError(ValueError):
     """No schedule meets the constraints; the message names the one at fault."""
 
 
+def require(name: str, value: object, kind: type) -> None:
+    """Refuse a `value` that is not one of harq's records of that `kind`."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} is a {type(value).__name__}: give a harq.{kind.__name__}")
+
+
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a float within its limits, or an error that names it."""
     if isinstance(value, bool) or not isinstance(value, float | int | Real):

@@ -1,22 +1,17 @@
-"""The energy near a feasible schedule, to second order.
+"""The energy near a feasible schedule, to second order, in coordinates that follow the constraints.
 
-A round has two variables: its length n at a fixed rate, and its nats u at a fixed length.
-With S and V the running sums of nats and dispersion, and e = n P a round's energy,
-
-    c = (S - B ln 2) / sqrt(V),        E = e_1 + sum of Q(c_m) e_{m+1}.
-
-Each constraint then takes the place of one variable as a coordinate: the latency used that of
-the longest round's n, and the final margin that of the *pivot* round's u. In these coordinates
-the feasible set is a box. Every array has a row for each schedule.
+Each constraint takes the place of one variable of `derivatives`: the latency used that of the
+longest round's n, and the final margin that of the *pivot* round's u. In these coordinates the
+feasible set is a box.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from harq.constraints import Constraints
-from harq.model import Array, Index, Mask, dispersion, margin, q_function
+from harq.derivatives import diagonal, hessian, slopes
+from harq.model import Array, Index, Mask
 
 
 class Quadratic(NamedTuple):
@@ -43,31 +38,12 @@ class Quadratic(NamedTuple):
 def quadratic(limits: Constraints, n: Array, rates: Array, *, lengths: bool) -> Quadratic:
     """The model at a schedule that just meets its target; n varies only if `lengths`."""
     rows, rounds = np.arange(len(n)), n.shape[1]
-    each, powers = dispersion(rates), np.expm1(rates)
-    nats, spread = n * rates, np.maximum((n * each).cumsum(1), 1e-60)
-    c = margin(nats.cumsum(1) - limits.nats[:, None], spread)
-    reach, cost = np.ones_like(n), np.zeros_like(n)
-    reach[:, 1:] = q_function(c[:, :-1])
-    density = np.exp(-c * c / 2) / math.sqrt(2 * math.pi)
-    cost[:, :-1] = density[:, :-1] * (n * powers)[:, 1:]  # -dE/dc: the next round is sent less
-
-    # First derivatives, of a round's own terms and then of the sums up to each round.
-    own = [np.ones_like(n), 2 - 2 * each, 1 + powers]
-    if lengths:
-        own = [np.concatenate(pair, 1) for pair in zip(own, (rates, each, powers), strict=True)]
-    d_nats, d_each, d_energy = (values[:, None] for values in own)
-    owner, m = np.arange(d_nats.shape[2]) % rounds, np.arange(rounds)[:, None]
-    half = c / (2 * spread)
-    d_spread = d_each * (owner <= m)
-    d_c = d_nats * (owner <= m) / np.sqrt(spread)[..., None] - half[..., None] * d_spread
-    gradient = reach[:, None, owner] * d_energy - cost[:, None] @ d_c
-
-    # The coordinates: `change` holds the derivative of each.
-    change = np.zeros((len(n), len(owner), len(owner)))
-    _diagonal(change)[:] = 1
-    low, high = -nats, np.minimum(n * (limits.cap[:, None] - rates), nats + n)
+    at = slopes(n, rates, limits.nats, lengths=lengths)
+    c, d_c = at.c, at.d_c
+    change = np.tile(np.eye(d_c.shape[2]), (len(n), 1, 1))  # the derivative of each coordinate
+    low, high = -n * rates, n * np.minimum(limits.cap[:, None] - rates, rates + 1)
     usable = (rates > 0) & (d_c[:, -1, :rounds] > 0)
-    score = usable * (1 + (high > 0))
+    score = usable * (1 + (high > 0) + (high > -0.02 * low))
     at_first_limit = (c[:, 0] < limits.first + 0.3) & (high[:, 0] > 0)
     score[:, 0] *= c[:, 0] > limits.first + 1e-9
     pivot = rounds - 1 - score[:, ::-1].argmax(1)  # the last round with room both ways
@@ -82,22 +58,14 @@ def quadratic(limits: Constraints, n: Array, rates: Array, *, lengths: bool) -> 
         below, above = _length_coordinates(limits, n, change[:, rounds:, rounds:])
         low, high = np.concatenate((low, below), 1), np.concatenate((high, above), 1)
     basis = np.linalg.inv(change)
-    gradient = (gradient @ basis)[:, 0]
+    gradient = (at.d_energy[:, None] @ basis)[:, 0]
 
     # The slope along a constraint's coordinate is its Lagrange multiplier.
-    weight = cost.copy()
-    weight[:, -1] = gradient[rows, pivot]
-    weight[first, 0] += np.maximum(gradient[first, 0], 0) * (low[first, 0] > -1e-9)
-
-    # Second derivatives of the Lagrangian. Those of a round's own terms lie in u alone.
-    mixed = (cost * c / 2)[..., None] * d_c + (weight / (2 * spread))[..., None] * d_spread
-    mixed -= density[..., None] * (d_energy * (owner == m + 1))
-    bend = (weight * half / (4 * spread))[..., None] * d_spread
-    hessian = d_c.mT @ mixed - d_spread.mT @ bend
-    hessian = hessian + hessian.mT
-    later = (weight * half)[:, ::-1].cumsum(1)[:, ::-1]
-    _diagonal(hessian)[:, :rounds] += (reach * (1 + powers) - 4 * (1 - each) * later) / n
-    return Quadratic(gradient, basis.mT @ hessian @ basis, low, high, basis, pivot, at_first_limit)
+    multipliers = np.zeros(n.shape)
+    multipliers[:, -1] = gradient[rows, pivot]
+    multipliers[first, 0] += np.maximum(gradient[first, 0], 0) * (low[first, 0] > -1e-9)
+    curvature = basis.mT @ hessian(at, multipliers) @ basis
+    return Quadratic(gradient, curvature, low, high, basis, pivot, at_first_limit)
 
 
 def _length_coordinates(limits: Constraints, n: Array, change: Array) -> tuple[Array, Array]:
@@ -119,25 +87,33 @@ def _length_coordinates(limits: Constraints, n: Array, change: Array) -> tuple[A
     return low, high
 
 
-def convex_part(model: Quadratic) -> tuple[Array, Array, Mask]:
+def convex_part(model: Quadratic, energy: Array) -> tuple[Array, Array, Mask]:
     """The Hessian of the free coordinates, rescaled and made positive definite.
 
     Returns it, the scale of each coordinate (0 if held), and whether it was convex already.
     """
-    size = np.abs(_diagonal(model.hessian)) + np.abs(model.gradient) / (model.high - model.low + 1e-9)
-    held = model.held | (size < 1e-200)
-    scale = ~held / np.sqrt(size + held)
-    hessian = model.hessian * scale[:, None] * scale[..., None]
-    _diagonal(hessian)[:] += held + 1e-11
+    held, width = model.held, model.high - model.low + 1e-9
+    # The last term keeps the rounding noise of a flat direction from looking like a saddle.
+    size = np.abs(diagonal(model.hessian)) + (np.abs(model.gradient) + 1e-3 * energy[:, None] / width) / width
+    scale = ~held / np.sqrt(size)
+    scaled = model.hessian * scale[:, None] * scale[..., None]
+    diagonal(scaled)[:] += held + 1e-11
+    convex = np.ones(len(scaled), bool)
+    if (bent := _indefinite(scaled)).any():
+        values, vectors = np.linalg.eigh(scaled[bent])
+        scaled[bent] = (vectors * np.maximum(np.abs(values), 1e-11)[:, None]) @ vectors.mT
+        convex[bent] = values[:, 0] > -1e-6
+    return scaled, scale, convex
+
+
+def _indefinite(matrices: Array) -> Mask:
+    """Which symmetric matrices are not positive definite."""
+    bent = np.zeros(len(matrices), bool)
     try:
-        np.linalg.cholesky(hessian)
-        return hessian, scale, np.ones(len(scale), bool)
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(hessian)
-        mirrored = (vectors * np.maximum(np.abs(values), 1e-11)[:, None]) @ vectors.mT
-        return mirrored, scale, values[:, 0] > -1e-6
-
-
-def _diagonal(matrices: Array) -> Array:
-    """A writable view of each matrix's diagonal."""
-    return matrices.reshape(len(matrices), -1)[:, :: matrices.shape[1] + 1]
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:  # NumPy does not say which failed, so eliminate by hand
+        rest = matrices.transpose(1, 2, 0).copy()
+        while len(rest):
+            bent |= rest[0, 0] < 1e-12
+            rest = rest[1:, 1:] - rest[1:, :1] * (rest[:1, 1:] / np.where(bent, np.inf, rest[0, 0]))
+    return bent

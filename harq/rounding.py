@@ -18,7 +18,9 @@ def round_lengths(limits: Constraints, relaxed: Points) -> tuple[Points, Mask]:
     # A parabola is a poor guide to a round of very few symbols, or to one at a bound.
     rough = (relaxed.n < limits.shortest + 2) | (relaxed.rates == 0)
     rough |= relaxed.rates > limits.cap[:, None] * 0.97
-    return best, rough.any(1) | (limits.weights[:, 0] > 1) | ~relaxed.converged
+    # It also ranks by the latency used in whole symbols, all of it.
+    loose = (limits.weights[:, 0] > 1) | (relaxed.n.sum(1) < limits.budget - 1e-6)
+    return best, rough.any(1) | loose | ~relaxed.converged
 
 
 def _nearest_points(limits: Constraints, relaxed: Points) -> tuple[Array, Array, Array]:
@@ -30,7 +32,7 @@ def _nearest_points(limits: Constraints, relaxed: Points) -> tuple[Array, Array,
     (count, rounds), longest = relaxed.n.shape, limits.longest(relaxed.n)
     rows = np.arange(count)[:, None]
     model = quadratic(limits, relaxed.n, relaxed.rates, lengths=True)
-    hessian, scale, _ = convex_part(model)
+    hessian, scale, _ = convex_part(model, np.minimum(relaxed.energy, 1e100))
     hessian += 1e-10 * np.eye(2 * rounds)
     # The inverse transpose of the Cholesky factor is triangular the other way: n comes last.
     factor = np.linalg.inv(np.linalg.cholesky(hessian)).mT * scale[..., None]
@@ -78,7 +80,8 @@ def improve_lengths(limits: Constraints, best: Points) -> Points:
         if not limits.equal:
             longest = bounds.longest(here.n)
             n = _fill(bounds, n, longest, moves.T[longest] == 0)
-        rates = (here.n * here.rates)[:, None] / np.maximum(n, 1)
+        # A round keeps its nats, unless that would more than double its power.
+        rates = np.minimum((here.n * here.rates)[:, None] / np.maximum(n, 1), here.rates[:, None] + 0.7)
         rates = np.where(here.rates[:, None] < bounds.cap[:, None, None], rates, np.inf)
         found = best_of(bounds, n, rates, cutoff=here.energy)
         better = found.energy < here.energy * (1 - 1e-11)
@@ -111,7 +114,7 @@ def best_of(
     allowed &= (n * limits.weights[:, None]).sum(2) <= limits.budget[:, None]
     n = np.where(allowed[..., None], n, limits.shortest[:, None])
     bounds = limits.take(np.arange(count).repeat(choices))
-    points = settle(bounds, n.reshape(-1, rounds), rates.reshape(-1, rounds))
+    points = settle(bounds, n.reshape(-1, rounds), rates.reshape(-1, rounds), n.argmax(2).ravel())
     energy = points.energy.reshape(count, choices)
     energy[~allowed] = np.inf
     least = energy.min(1) if cutoff is None else np.minimum(energy.min(1), cutoff)

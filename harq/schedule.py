@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from harq.model import LN2, Array, margins, non_negative, q_function, round_energies
-from harq.problem import Problem, count, latency_weights
+from harq.problem import Problem, count, latency_weights, require
 from harq.table import Table
 
 
@@ -82,6 +82,7 @@ def evaluate(problem: Problem, blocklengths: ArrayLike, powers: ArrayLike) -> Sc
         1          300    0.9       -0.46     0.152         95.2%
         2          100    0.9       -0.46  1.55e-06          4.8%
     """
+    require("problem", problem, Problem)
     n, power = non_negative("blocklengths", blocklengths), non_negative("powers", powers)
     if not n.shape == power.shape == (problem.rounds,):
         raise ValueError(

@@ -1,34 +1,107 @@
-"""The ways to solve Problem 1."""
+"""The ways to solve Problem 1: one problem, many, or for the best number of rounds."""
 
-from collections.abc import Iterable
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from tqdm import tqdm
 
-from harq import dp
-from harq.problem import InfeasibleError, Problem
+from harq import dp, exact, exhaustive
+from harq.constraints import Constraints, constraints, feasible_constraints
+from harq.model import Array
+from harq.problem import MAX_POWER, MAX_ROUNDS, Problem, count, require
 from harq.schedule import Schedule, schedules
 
 
 def solve(problem: Problem, method: str = "auto", *, grid: dp.Grid | None = None) -> Schedule:
-    """The least-energy schedule."""
-    path = dp.best_path(dp.search(problem, grid))
-    powers = np.minimum(np.expm1(path.rate), problem.max_power)
-    return schedules([problem], path.blocklength[None], powers[None])[0]
+    """The schedule of least mean energy, or an `InfeasibleError` that says why there is none.
+
+    `method` is "auto" (the exact solver), "dp" (the paper's dynamic programme, quantised by
+    `grid`) or "exhaustive" (the paper's brute force, for up to three rounds).
+
+    >>> solve(Problem(bits=256, latency=400, rounds=2, outage=1e-5)).blocklengths
+    (358, 42)
+    """
+    require("problem", problem, Problem)
+    if method not in ("auto", "dp", "exhaustive"):
+        raise ValueError(f"method={method!r} is unknown: give 'auto', 'dp' or 'exhaustive'")
+    if grid is not None:
+        require("grid", grid, dp.Grid)
+        if method != "dp":
+            raise ValueError(f"method={method!r} has no grid: give method='dp', or leave it out")
+    if method == "auto":
+        return _exact([problem], feasible_constraints(problem))[0]
+    n, rates = dp.solve(problem, grid) if method == "dp" else exhaustive.solve(problem)
+    return _schedules([problem], n[None], rates[None])[0]
 
 
 def solve_many(problems: Iterable[Problem], *, progress: bool | None = None) -> list[Schedule | None]:
-    """`solve` for each problem, in order, with None where it is infeasible."""
-    found: list[Schedule | None] = []
-    for problem in problems:
-        try:
-            found.append(solve(problem))
-        except InfeasibleError:
-            found.append(None)
+    """`solve` for each problem, in order, with None where it is infeasible; far faster than a loop.
+
+    A long sweep shows a progress bar, unless `progress` says otherwise.
+    """
+    problems = list(problems)
+    groups = defaultdict(list)
+    for index, problem in enumerate(problems):
+        require("each of problems", problem, Problem)
+        groups[problem.rounds, problem.equal_blocks, problem.linear_delay > 0].append(index)
+    found: list[Schedule | None] = [None] * len(problems)
+    delay = 0 if progress or len(problems) >= 10_000 else 2  # seconds before the bar appears
+    with tqdm(total=len(problems), unit=" problems", delay=delay, disable=progress is False) as bar:
+        for (rounds, *_), indices in groups.items():
+            size = min(16_384 // rounds**2, 1024)  # keeps the working memory near 100 MB
+            for first in range(0, len(indices), size):
+                batch = indices[first : first + size]
+                limits, infeasible = constraints([problems[index] for index in batch])
+                if rows := [row for row in range(len(batch)) if row not in infeasible]:
+                    solved = _exact([problems[batch[row]] for row in rows], limits.take(rows))
+                    for row, schedule in zip(rows, solved, strict=True):
+                        found[batch[row]] = schedule
+                bar.update(len(batch))
     return found
 
 
 def best_rounds(problem: Problem, max_rounds: int = 8) -> Schedule:
-    """The schedule with the best number of rounds."""
-    found = solve_many(replace(problem, rounds=m) for m in range(1, max_rounds + 1))
-    return min(filter(None, found), key=lambda schedule: schedule.energy)
+    """The best schedule with 1 to `max_rounds` rounds, whatever `problem.rounds` is.
+
+    >>> problem = Problem(bits=256, latency=400, rounds=1, outage=1e-5, fixed_delay=20)
+    >>> best_rounds(problem).problem.rounds
+    4
+    """
+    require("problem", problem, Problem)
+    rounds = range(1, count("max_rounds", max_rounds, MAX_ROUNDS) + 1)
+    return cheapest([replace(problem, rounds=m) for m in rounds])
+
+
+def cheapest(problems: Sequence[Problem]) -> Schedule:
+    """The least-energy schedule among `problems`; a tie goes to the earlier one."""
+    found = [schedule for schedule in solve_many(problems, progress=False) if schedule]
+    if not found:
+        raise constraints(problems[:1])[1][0]
+    least = min(schedule.energy for schedule in found)
+    return next(schedule for schedule in found if schedule.energy <= least * (1 + 1e-9))
+
+
+def _exact(problems: Sequence[Problem], limits: Constraints) -> list[Schedule]:
+    best = exact.minimise(limits)
+    for row in np.flatnonzero(~best.converged):
+        n, rates = np.stack((dp.solve(problems[row]), (best.n[row], best.rates[row])), 1)
+        again = exact.restart(limits.take([row]), n[None], rates[None])
+        best.put([row], again)
+        if not again.converged[0]:
+            warnings.warn(
+                f"the schedule for {problems[row]} is feasible and no worse than the dynamic "
+                "programme's, but could not be confirmed as a local minimum",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+    return _schedules(problems, best.n, best.rates)
+
+
+def _schedules(problems: Sequence[Problem], n: Array, rates: Array) -> list[Schedule]:
+    caps = np.array([[min(problem.max_power, MAX_POWER)] for problem in problems])
+    # A round at the cap gets the cap itself, not what the logarithm's rounding makes of it.
+    powers = np.where(rates < np.log1p(caps), np.minimum(np.expm1(rates), caps), caps)
+    return schedules(problems, n, powers)

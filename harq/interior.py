@@ -1,0 +1,117 @@
+"""The short cut for the usual case, where only the latency and the outage bind (Result 1).
+
+Plain Newton steps solve the optimality conditions of the real relaxation, and its curvature
+ranks the whole blocklengths around it. There are no safeguards: the answer is checked instead,
+and a row that fails any check is left unconverged, for the careful path.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from harq.constraints import Constraints
+from harq.derivatives import diagonal, hessian, slopes
+from harq.model import Array, Mask
+from harq.newton import Points, settle
+from harq.start import start
+
+FINALISTS = 4
+
+
+def interior_minimum(limits: Constraints) -> Points:
+    """The best whole schedule of each row, marked as converged where every check passed."""
+    count, rounds = limits.weights.shape
+    best = Points(*np.zeros((2, count, rounds)), np.zeros(count), np.zeros(count, bool))
+    rows = np.flatnonzero((limits.weights[:, 0] == 1) & (limits.spare > 2 * rounds))
+    if limits.equal or rounds > 8 or not rows.size:
+        return best
+    limits = limits.take(rows)
+    with np.errstate(all="ignore"):  # a row that diverges only fails its checks
+        try:
+            best.put(rows, _attempt(limits))
+        except np.linalg.LinAlgError:
+            return best
+    return best
+
+
+def _attempt(limits: Constraints) -> Points:
+    count, rounds = limits.weights.shape
+    free = limits._replace(first=np.full(count, -np.inf))
+    n, rates = start(free, np.zeros(count, int), np.zeros(count, bool))
+    n, rates, system, good = _newton(limits, n, rates, lengths=True)
+    good &= (n > limits.shortest + 1).all(1) & (rates < 0.97 * limits.cap[:, None]).all(1)
+
+    # The inverse system says how the minimum responds to a force. On the variables that the
+    # two constraints leave free, it is positive definite exactly at a strict local minimum.
+    system[~good] = np.eye(2 * rounds + 2)
+    response = np.linalg.inv(system)[:, : 2 * rounds, : 2 * rounds]
+    block = response[:, 1:-1, 1:-1]
+    scale = 1 / np.sqrt(np.abs(diagonal(block.copy())))
+    good &= np.linalg.eigvalsh(block * scale[:, None] * scale[..., None])[:, 0] > 1e-9
+    if not good.any():
+        return Points(n, rates, np.zeros(count), good)
+
+    excess, forces = _rank(n[:, 1:], np.linalg.inv(response[:, rounds + 1 :, rounds + 1 :]))
+    rows, finalists = np.arange(count)[:, None], excess.shape[1] - 1
+    change = forces[:, :finalists] @ response[:, rounds + 1 :]
+    whole = np.where(good[:, None, None], np.rint(n[:, None] + change[..., rounds:]), n[:, None])
+    rates = (rates[:, None] + change[..., :rounds] / whole).reshape(-1, rounds)
+
+    each = free.take(rows.repeat(finalists))
+    n, rates, _, polished = _newton(each, whole.reshape(-1, rounds), rates, lengths=False)
+    points = settle(each, n, rates)
+    energy = points.energy.reshape(count, finalists)
+    # No other choice can win if the next in line trails by more than the forecasts erred.
+    error = np.ptp(energy - excess[:, :-1], axis=1)
+    good &= (excess[:, -1] - excess[:, 0] > error) | (error < 1e-9 * energy[:, 0])
+    good &= polished.reshape(count, finalists).all(1)
+    best = points.take(rows[:, 0] * finalists + energy.argmin(1))
+    good &= (best.n >= limits.shortest).all(1) & (best.n.sum(1) <= limits.budget)
+    if (limits.first > -np.inf).any():
+        good &= slopes(best.n, best.rates, limits.nats, lengths=False).c[:, 0] > limits.first
+    return best._replace(converged=good & (best.rates < limits.cap[:, None]).all(1))
+
+
+def _newton(limits: Constraints, n: Array, rates: Array, *, lengths: bool) -> tuple[Array, Array, Array, Mask]:
+    """Solve  dE = mu dc_M - lambda dN,  c_M = target,  N = budget; the last only if `lengths`."""
+    count, rounds = n.shape
+    size = rounds * (1 + lengths)
+    system = np.zeros((count, size + 1 + lengths, size + 1 + lengths))
+    system[:, rounds:size, -1] = system[:, -1, rounds:size] = 1
+    right, multipliers = np.zeros((*system.shape[:2], 1)), np.zeros(n.shape)
+    for _ in range(20):
+        at = slopes(n, rates, limits.nats, lengths=lengths)
+        multipliers[:, -1] = at.d_energy[:, rounds - 1] / at.d_c[:, -1, rounds - 1]
+        system[:, :size, :size] = hessian(at, multipliers)
+        system[:, :size, size] = system[:, size, :size] = at.d_c[:, -1]
+        right[:, :size, 0], right[:, size, 0] = -at.d_energy, limits.target - at.c[:, -1]
+        step = np.linalg.solve(system, right)[..., 0]
+        nats, grow = n * rates, step[:, rounds:size] / n if lengths else 0.0
+        relative = np.maximum(np.abs(step[:, :rounds] / nats + grow), np.abs(grow)).max(1)
+        damped = np.minimum(0.5 / relative, 1)[:, None]  # no round's nats or length can vanish
+        n = n * (1 + damped * grow)
+        rates = rates + damped * step[:, :rounds] / n
+        if not (relative > 1e-3).any():
+            break
+    converged = relative <= 1e-3
+    return n, rates, system, converged & (step[:, -1] > 0) if lengths else converged
+
+
+def _rank(n: Array, stiffness: Array) -> tuple[Array, Array]:
+    """The cheapest few shifts s of `n` to whole numbers, at s . stiffness . s / 2.
+
+    Returns their costs beyond plain rounding, in rising order, and the forces that cause them.
+    """
+    moves, products = _moves(n.shape[1])
+    nearest, rows = (np.rint(n) - n)[:, None], np.arange(len(n))[:, None]
+    excess = np.concatenate((stiffness / 2, nearest @ stiffness), 1).reshape(len(n), -1) @ products
+    ranked = excess.argpartition(min(FINALISTS, len(moves) - 1))[:, : FINALISTS + 1]
+    ranked = ranked[rows, excess[rows, ranked].argsort(1)]
+    return excess[rows, ranked], (nearest + moves[ranked]) @ stiffness
+
+
+@cache
+def _moves(rounds: int) -> tuple[Array, Array]:
+    """Every move d of -1, 0 or 1 symbols in each round, and its terms d_i d_j and d_i."""
+    moves = np.indices((3,) * rounds).reshape(rounds, -1) - 1.0
+    return moves.T, np.r_[(moves[:, None] * moves).reshape(rounds**2, -1), moves]
