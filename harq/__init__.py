@@ -6,10 +6,13 @@ channel uses, powers are linear SNRs, and energies are in units of N0.
 """
 
 from harq.asymptotics import asymptotic_energy
+from harq.density import converse_bits
 from harq.dp import Grid
 from harq.model import error_probabilities
+from harq.parameters import problems, read_problems
 from harq.problem import InfeasibleError, Problem
 from harq.schedule import Schedule, evaluate
+from harq.simulation import simulate
 from harq.solvers import best_rounds, solve, solve_many
 
 __all__ = [
@@ -19,8 +22,12 @@ __all__ = [
     "Schedule",
     "asymptotic_energy",
     "best_rounds",
+    "converse_bits",
     "error_probabilities",
     "evaluate",
+    "problems",
+    "read_problems",
+    "simulate",
     "solve",
     "solve_many",
 ]

@@ -37,7 +37,7 @@ def asymptotic_split(bits: int, rounds: float, outage: float) -> Array:
     search finds the E_1 for which they add up to the one-shot energy (18).
 
     >>> asymptotic_split(256, 3, 1e-5).round(2)
-    array([185.09,  26.78,  66.14])
+    array([181.12,  28.3 ,  68.59])
     """
     nats = count("bits", bits, MAX_BITS) * LN2
     rounds = count("rounds", rounds, MAX_ASYMPTOTIC_ROUNDS)

@@ -65,7 +65,7 @@ def restart(limits: Constraints, n: Array, rates: Array) -> Points:
     relaxed = Points._make(values.copy() for values in best)
     descend(limits, relaxed, lengths=True)
     found = _whole(limits, relaxed)
-    better = (found.energy < best.energy) & found.converged
+    better = found.energy < best.energy * (1 - 1e-9 * ~found.converged)
     best.put(better, found.take(better))
     return best
 
@@ -74,7 +74,8 @@ def _whole(limits: Constraints, relaxed: Points) -> Points:
     best, doubtful = round_lengths(limits, relaxed)
     if doubtful.any():
         best.put(doubtful, improve_lengths(limits.take(doubtful), best.take(doubtful)))
-    best.converged[:] &= relaxed.converged
+    # A silent round is a trap: a little power there adds more dispersion than it is worth.
+    best.converged[:] &= relaxed.converged & (best.rates > 0).all(1)
     return best
 
 

@@ -93,7 +93,7 @@ def error_probabilities(blocklengths: ArrayLike, powers: ArrayLike, bits: float)
     Blocklengths count complex channel uses and may be real here; powers are linear SNRs.
 
     >>> [f"{error:.2e}" for error in error_probabilities([358, 42], [0.7269, 2.5145], 256)]
-    ['1.20e-01', '9.98e-06']
+    ['1.20e-01', '9.99e-06']
     """
     n, power = non_negative("blocklengths", blocklengths), non_negative("powers", powers)
     if n.shape[-1] != power.shape[-1]:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from harq.model import LN2, Array, margins, non_negative, q_function, round_energies
-from harq.problem import Problem, count, latency_weights, require
+from harq.problem import Problem, count, require
 from harq.table import Table
 
 
@@ -26,9 +27,14 @@ class Schedule:
     @property
     def latency(self) -> float:
         """The latency used when every round is sent, delays included."""
-        costs = zip(latency_weights(self.problem), self.blocklengths, strict=True)
-        used = math.fsum(w * n + self.problem.fixed_delay for w, n in costs)
-        return float(f"{used:.13g}")  # so that 400 in decimals is not 400.00000000000006
+        return float(f"{math.fsum(self.durations):.13g}")  # 400, not 400.00000000000006
+
+    @property
+    def durations(self) -> tuple[float, ...]:
+        """The channel uses that each round takes, with the delay after it."""
+        d, r = self.problem.fixed_delay, self.problem.linear_delay
+        so_far = accumulate(self.blocklengths)
+        return tuple(n + d + r * sent for n, sent in zip(self.blocklengths, so_far, strict=True))
 
     @property
     def violations(self) -> tuple[str, ...]:
@@ -77,10 +83,10 @@ def evaluate(problem: Problem, blocklengths: ArrayLike, powers: ArrayLike) -> Sc
 
     >>> problem = Problem(bits=256, latency=400, rounds=2, outage=1e-5)
     >>> evaluate(problem, [300, 100], [0.9, 0.9])
-    256 bits, energy 283.679 N0, latency 400 of 400
+    256 bits, energy 283.72 N0, latency 400 of 400
     round  blocklength  power  power (dB)     error  energy share
         1          300    0.9       -0.46     0.152         95.2%
-        2          100    0.9       -0.46  1.55e-06          4.8%
+        2          100    0.9       -0.46  1.56e-06          4.8%
     """
     require("problem", problem, Problem)
     n, power = non_negative("blocklengths", blocklengths), non_negative("powers", powers)

@@ -1,0 +1,101 @@
+"""Parameter files: YAML for the layout only. Every value stays the text that was typed."""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import yaml
+
+MAX_FILE_BYTES = 1_000_000
+
+Written = str | list[str]
+
+
+def read_entries(path: str | os.PathLike[str]) -> list[tuple[str, Written]]:
+    """The (key, value) pairs of a file, in order, with any repeats."""
+    name = os.fspath(path)
+    try:
+        with open(name, "rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise ValueError(f"cannot read {name}: {error.strerror}; check the path") from error
+    if len(data) > MAX_FILE_BYTES:
+        raise ValueError(f"{name} is over 1 MB: give a parameter file, or split the sweep")
+    try:
+        entries = parse_entries(_decode(data))
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    if not entries:
+        raise ValueError(f"{name} is empty: give at least bits, latency and outage")
+    return entries
+
+
+def parse_entries(text: str) -> list[tuple[str, Written]]:
+    """The same from YAML text. Reading events, not objects, means that nothing is ever built."""
+    text = re.sub("[\t\u00a0\u2009\u202f]", " ", re.sub("[\ufeff\u200b\x1a]", "", text))
+    events: Iterator[Any] = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+    entries: list[tuple[str, Written]] = []
+    try:
+        for event in events:
+            if isinstance(event, yaml.MappingStartEvent) and not entries:
+                while isinstance(key := next(events), yaml.ScalarEvent):
+                    entries.append((key.value, _value(key.value, events)))
+                event = key
+            if isinstance(event, yaml.NodeEvent) and getattr(event, "value", None) != "":
+                raise ValueError(f"line {event.start_mark.line + 1}: {_LAYOUT}")  # type: ignore[union-attr]
+    except yaml.MarkedYAMLError as error:
+        mark = error.context_mark or error.problem_mark
+        line = mark.line if mark else 0
+        shown = "".join(text.splitlines()[line : line + 1]).strip()[:60]
+        raise ValueError(f"line {line + 1}, {shown!r}: {error.problem}; {_LAYOUT}") from None
+    except yaml.YAMLError:
+        raise ValueError("it holds characters that are not text: save it as plain UTF-8") from None
+    return entries
+
+
+_LAYOUT = "write one 'key: value' a line, with a space after the colon and no indent"
+
+
+def _value(key: str, events: Iterator[Any]) -> Written:
+    event = next(events)
+    if not isinstance(event, yaml.SequenceStartEvent):
+        return _scalar(key, event)
+    items = []
+    while not isinstance(item := next(events), yaml.SequenceEndEvent):
+        items.append((_scalar(key, item), item.start_mark.index, item.end_mark.index))
+    # YAML splits [0,5, 1,5] and [1,000] at every comma. Only an even [1,2,3] is surely a list.
+    tight = [(a[0], b[0]) for a, b in pairwise(items) if b[1] - a[2] == 1 and b[0][:1].isdigit()]
+    for left, right in tight:
+        odd = len(tight) < len(items) - 1 or re.match(r"0\d|\d+\s*[^\d\s.eE^]", right)
+        if left.lstrip("+-").isdigit() and odd:
+            raise ValueError(
+                f"{key}: '{left},{right}' in a list is ambiguous: put a space after each comma "
+                "between values, and no comma inside a number"
+            )
+    return [text for text, *_ in items]
+
+
+def _scalar(key: str, event: Any) -> str:
+    if not isinstance(event, yaml.ScalarEvent) or event.tag:
+        raise ValueError(f"{key}: give a plain value or a flat list, with no nesting, tag or alias")
+    return str(event.value)
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in data[:2]:  # UTF-16 without its mark
+        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    else:
+        encodings = ["utf-8", "cp1252"]
+    for encoding in encodings:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise ValueError("its encoding is unknown: save it as plain UTF-8")
