@@ -6,7 +6,7 @@ channel uses, powers are linear SNRs, and energies are in units of N0.
 """
 
 from harq.asymptotics import asymptotic_energy
-from harq.density import converse_bits
+from harq.bounds import converse_bits
 from harq.dp import Grid
 from harq.model import error_probabilities
 from harq.parameters import problems, read_problems

@@ -78,6 +78,8 @@ def constraints(problems: Sequence[Problem]) -> tuple[Constraints, dict[int, Inf
     shortest[:, 0] = np.maximum(least, opening * (first_error < 1))
     if equal:
         shortest[:] = np.maximum(shortest[:, 0], np.ceil(total / rounds))[:, None]
+        each = weights.sum(1)
+        budget = np.minimum(budget, np.floor(budget / each) * each * (1 + 1e-14))  # whole blocks
     limits = Constraints(nats, target, first, cap, budget, weights, shortest, equal)
     spare = limits.spare
     most = shortest.sum(1) + np.floor(spare / weights[:, -1])  # the last round's are cheapest

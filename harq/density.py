@@ -16,35 +16,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 from harq.model import LN2, Array, dispersion
-from harq.problem import MAX_LATENCY, MAX_POWER, MIN_ERROR, count, number, require
+from harq.problem import require
 from harq.schedule import Schedule, evaluate
 
 _STEP = 0.08  # of the trapezoid rule in ln(distance), whose error is then about 1e-13
 _RAY = np.exp(np.arange(-34, 6, _STEP) + 3j * math.pi / 8)
-
-
-def converse_bits(blocklength: int, power: float, error: float) -> float:
-    """The most bits that any code can carry in one shot: the meta-converse.
-
-    This is the bound of Polyanskiy, Poor and Verdú for `blocklength` complex symbols at the
-    linear SNR `power`, with 2n + 1 real dimensions to cover every codeword within the power.
-    It is -log2 of beta, the chance that noise alone passes the best test for a codeword.
-
-    >>> round(converse_bits(400, 0.8657, 1e-5), 1)  # equation (1) gives 256
-    269.5
-    """
-    n = np.array([count("blocklength", blocklength, MAX_LATENCY) + 0.5])
-    powers = np.array([number("power", power, 1e-12, MAX_POWER)])
-    error = number("error", error, MIN_ERROR, 0.999)
-    deviation = math.sqrt(n[0] * dispersion(math.log1p(power)))
-    bracket = max(-10 * deviation, -n[0] * (1 - 1e-6)), 60 * deviation
-    threshold = brentq(
-        lambda y: _log_above(n, powers, y) - math.log(error), *bracket, xtol=1e-13 * deviation
-    )
-    # Without the codeword, an outcome is exp(-density) times as likely as with it.
-    log_part, above = _tilted_tail(n, powers, threshold, 1)
-    log_part -= n[0] * math.log1p(power)
-    return float(-(math.log1p(-math.exp(log_part)) if above else log_part) / LN2)
 
 
 def threshold_errors(schedule: Schedule) -> tuple[float, ...]:
@@ -76,16 +52,16 @@ def _log_error(schedule: Schedule, rounds: int) -> float:
     # The shortfall is above -sum(n), and never 40 deviations below its mean in floating point.
     if surplus <= -min(n.sum() * (1 - 1e-9), 40 * math.sqrt(n @ dispersion(np.log1p(powers)))):
         return 0.0
-    return _log_above(n, powers, surplus)
+    return log_above(n, powers, surplus)
 
 
-def _log_above(n: Array, powers: Array, y: float) -> float:
+def log_above(n: Array, powers: Array, y: float) -> float:
     """ln P(D > y)."""
-    log_part, above = _tilted_tail(n, powers, y, 0)
+    log_part, above = tilted_tail(n, powers, y, 0)
     return log_part if above else math.log1p(-math.exp(log_part))
 
 
-def _tilted_tail(n: Array, powers: Array, y: float, tilt: float) -> tuple[float, bool]:
+def tilted_tail(n: Array, powers: Array, y: float, tilt: float) -> tuple[float, bool]:
     """ln of the mean of exp(tilt D) over D > y, or over D < y if that is smaller; and which.
 
     The inversion integral of exp(K(s) - (s - tilt) y) / (s - tilt) leaves the real axis at the

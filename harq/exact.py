@@ -33,6 +33,7 @@ def careful_minimum(limits: Constraints) -> Points:
     # these differ in how many rounds go out before decoding has a chance. Where a round is
     # silent or at the cap, they also differ in how much is left to the last round.
     stuck = ((relaxed.rates == 0) | (relaxed.rates >= limits.cap[:, None])).any(1)
+    stuck |= limits.longest(relaxed.n) > 0  # it may have strayed where early rounds are wasted
     forced = ((relaxed.n <= limits.shortest) & (relaxed.n > 1)).any(1) | limits.equal
     contested = stuck | forced | (limits.weights[:, 0] > 1) | ~relaxed.converged
     if rounds == 1 or not contested.any():

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from harq.parameters import KEYS, by_key, listed, problems
-from harq.problem import Problem
+from harq.problem import MAX_LATENCY, Problem
+
+_UNLESS_GIVEN = {"rounds": 2, "latency": MAX_LATENCY}  # for a notebook without these parameters
 
 
 def settings(namespace: Mapping[str, Any]) -> dict[str, Any]:
@@ -25,17 +27,17 @@ def settings(namespace: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def problem(namespace: Mapping[str, Any], *swept: str) -> Problem:
-    """The notebook's one problem, leaving out the `swept` keys; two rounds unless it says."""
+    """The notebook's one problem, leaving out the `swept` keys."""
     given = {key: value for key, value in settings(namespace).items() if key not in swept}
     for key, value in given.items():
         if len(listed(key, value)) > 1:
             raise ValueError(f"{key}={value!r:.60}: this notebook takes one value, not a list")
-    return problems(**{"rounds": 2, **given})[0]
+    return problems(**{**_UNLESS_GIVEN, **given})[0]
 
 
 def values(namespace: Mapping[str, Any], key: str) -> list[Any]:
     """The distinct values of a swept parameter, in the model's units, in rising order."""
-    return sorted({getattr(p, key) for p in problems(**{"rounds": 2, **settings(namespace)})})
+    return sorted({getattr(p, key) for p in problems(**{**_UNLESS_GIVEN, **settings(namespace)})})
 
 
 def _assigned_names(cells: list[str]) -> tuple[list[str], list[str]]:

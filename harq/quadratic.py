@@ -43,7 +43,7 @@ def quadratic(limits: Constraints, n: Array, rates: Array, *, lengths: bool) -> 
     change = np.tile(np.eye(d_c.shape[2]), (len(n), 1, 1))  # the derivative of each coordinate
     low, high = -n * rates, n * np.minimum(limits.cap[:, None] - rates, rates + 1)
     usable = (rates > 0) & (d_c[:, -1, :rounds] > 0)
-    score = usable * (1 + (high > 0) + (high > -0.02 * low))
+    score = usable * (1 + (high > -1e-9 * low) + (high > -0.02 * low))
     at_first_limit = (c[:, 0] < limits.first + 0.3) & (high[:, 0] > 0)
     score[:, 0] *= c[:, 0] > limits.first + 1e-9
     pivot = rounds - 1 - score[:, ::-1].argmax(1)  # the last round with room both ways

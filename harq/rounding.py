@@ -36,11 +36,17 @@ def _nearest_points(limits: Constraints, relaxed: Points) -> tuple[Array, Array,
     hessian += 1e-10 * np.eye(2 * rounds)
     # The inverse transpose of the Cholesky factor is triangular the other way: n comes last.
     factor = np.linalg.inv(np.linalg.cholesky(hessian)).mT * scale[..., None]
-    # Under a linear delay most choices waste a fraction of a symbol, so more must be tried.
-    width, span = (96, 6) if (limits.weights[:, 0] > 1).any() else (2 * rounds, 1)
-    offsets = np.arange(-span, span + 1.0)
+    steps, width, offsets = np.zeros((count, 1, 2 * rounds)), 2 * rounds, np.arange(-1.0, 2)
+    if (limits.weights[:, 0] > 1).any():
+        # Under a linear delay most choices waste a fraction of a symbol, so try more. The least
+        # wasteful may lie far off, where the real blocklengths add up to a whole number.
+        pull = model.basis[:, rounds:].sum(1, keepdims=True) @ factor
+        direction = pull @ factor.mT / ((pull * pull).sum(2, keepdims=True) + 1e-30)
+        fraction = relaxed.n.sum(1)[:, None, None] % 1
+        steps = np.concatenate((0 * fraction, -fraction, 1 - fraction), 1) * direction
+        width, offsets = 144, np.arange(-6.0, 7)
 
-    steps, cost = np.zeros((count, 1, 2 * rounds)), np.zeros((count, 1))
+    cost = np.zeros(steps.shape[:2])
     for m in reversed(range(rounds)):
         column = factor[:, None, :, rounds + m]
         deviation = column[..., rounds + m, None]
@@ -60,10 +66,11 @@ def _nearest_points(limits: Constraints, relaxed: Points) -> tuple[Array, Array,
     real = relaxed.n[:, None] + change[..., rounds:]
     n = _fill(limits, np.rint(real), longest, False)
     price = np.maximum(-model.gradient[rows, rounds + longest[:, None]], 0)
+    cost = np.where(cost < np.inf, np.abs((steps @ model.hessian * steps).sum(2)) / 2, np.inf)
     cost += price * ((real - n) * limits.weights[:, None]).sum(2)
     cost[(n < limits.shortest[:, None]).any(2)] = np.inf
     rates = (relaxed.rates[:, None] * real + change[..., :rounds]) / np.maximum(n, 1)
-    kept = cost.argsort(1)[:, : 2 * rounds]
+    kept = cost.argsort(1)[:, : max(2 * rounds, width // 6)]
     return n[rows, kept], rates[rows, kept], cost[rows, kept]
 
 

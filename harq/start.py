@@ -42,5 +42,17 @@ def start(limits: Constraints, surplus: Index, late: Mask) -> tuple[Array, Array
     n = sent / np.minimum(rates, np.where(late, np.inf, limits.cap)[:, None])
     n = np.ones(n.shape) if limits.equal else n
     n = limits.fit(n * (limits.budget / (limits.weights * n).sum(1))[:, None])
+    if not limits.equal and (limits.weights[:, 0] > 1).any():
+        n = _enough_symbols(limits, n)
     shared = (sent * opening).sum(1, keepdims=True) / (n * opening).sum(1, keepdims=True)
     return n, np.where(opening, shared, sent / n / (1 + 3 * late[:, None]))
+
+
+def _enough_symbols(limits: Constraints, n: Array) -> Array:
+    """Move latency to the last round, whose symbols are cheapest, if the power cap needs more."""
+    most = limits.shortest.copy()
+    most[:, -1] += limits.spare / limits.weights[:, -1]
+    needed = symbols_for_margin(limits.target, limits.cap, limits.nats)
+    wanted = needed + np.minimum(0.02 * needed, (most.sum(1) - needed) / 4)
+    share = (wanted - n.sum(1)) / np.maximum((most - n).sum(1), 1e-9)
+    return n + (most - n) * np.clip(share, 0, 1)[:, None]

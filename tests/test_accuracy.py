@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import harq
+from harq.bounds import shannon_error
 from harq.density import louder, power_margin, threshold_errors
 from harq.simulation import draw_nats
 from tests import cases
@@ -22,6 +23,29 @@ def test_converse_matches_spectre():
     for row in cases.reference("spectre_awgn"):
         bits = harq.converse_bits(int(row["blocklength"]), float(row["power"]), float(row["error"]))
         assert bits == pytest.approx(float(row["converse_bits"]), abs=1e-3)
+
+
+def test_equation_1_is_spectres_normal_approximation_less_half_a_log():
+    for row in cases.reference("spectre_awgn"):
+        n, power, error = int(row["blocklength"]), float(row["power"]), float(row["error"])
+        if (bits := float(row["normal_approximation_bits"]) - math.log2(2 * n) / 2) > 0:
+            assert harq.error_probabilities([n], [power], bits)[0] == pytest.approx(error, rel=1e-6, abs=0)
+
+
+def test_shannons_bound_lies_between_spectres_and_shows_equation_1_to_be_safe():
+    for row in cases.reference("spectre_awgn"):
+        n, power, error = int(row["blocklength"]), float(row["power"]), float(row["error"])
+        if (bits := float(row["shannon_achievable_bits"] or 0)) >= 8:
+            assert shannon_error(n, power, bits) < error < shannon_error(n, power, float(row["converse_bits"]))
+            assert harq.error_probabilities([n], [power], bits)[0] > error
+
+
+@pytest.mark.parametrize(("n", "power", "bits"), [(30, 0.6, 12), (10, 20, 36), (100, 1, 85)])
+def test_shannons_bound_matches_sampled_angles(n, power, bits):
+    rng, freedom = np.random.default_rng(3), 2 * n - 1
+    t = stats.nct.rvs(freedom, math.sqrt(2 * n * power), size=200_000, random_state=rng)
+    losses = np.minimum(2.0**bits * stats.t.sf(t, freedom), 1)
+    assert shannon_error(n, power, bits) == pytest.approx(losses.mean(), abs=4 * stats.sem(losses))
 
 
 def mixture_tail(x, dimensions, centre, upper):
