@@ -33,7 +33,7 @@ lab: $(SETUP)  ## open the notebooks in JupyterLab
 	$(PY) -m jupyterlab notebooks/00_overview.ipynb --ServerApp.root_dir=.
 
 test: $(SETUP)  ## run the tests and doctests, and check every notebook's stored output
-	$(PY) -m pytest -q -n 2 --dist loadfile --nbval --nbval-current-env harq tests notebooks README.md
+	$(PY) -m pytest -q -n 2 --dist loadgroup --nbval --nbval-current-env harq tests notebooks README.md
 
 lint: $(SETUP)  ## run ruff and mypy
 	$(PY) -m ruff check .

@@ -97,11 +97,18 @@ def feasible_constraints(problem: Problem) -> Constraints:
     return limits
 
 
+def infeasibility(problem: Problem) -> InfeasibleError:
+    """Why a problem that has no schedule has none."""
+    return constraints([problem])[1][0]
+
+
 def _infeasible(problem: Problem, no_room: bool, opening: float, total: float) -> InfeasibleError:
     p = problem
     if no_room:
         least = p.min_blocklength * math.fsum(latency_weights(p)) + p.rounds * p.fixed_delay
-        delays = [f"{d}={getattr(p, d):g}" for d in ("fixed_delay", "linear_delay") if getattr(p, d)]
+        delays = [
+            f"{d}={getattr(p, d):g}" for d in ("fixed_delay", "linear_delay") if getattr(p, d)
+        ]
         return InfeasibleError(
             f"latency={p.latency} leaves no room: rounds={p.rounds} with "
             f"{' and '.join([f'min_blocklength={p.min_blocklength}', *delays])} take at least "

@@ -56,7 +56,9 @@ def slopes(n: Array, rates: Array, nats: Array, *, lengths: bool) -> Slopes:
     d_c = d_nats * so_far / np.sqrt(spread)[..., None] - (c / spread / 2)[..., None] * d_spread
     d_energy = (d_term - cost[:, None] @ d_c)[:, 0]
     d_cost = density[..., None] * d_own * next_round
-    return Slopes(c, d_c, d_energy, cost, d_cost, spread, d_spread, own[3, :, : n.shape[1]] / n, -2 * fade / n)
+    return Slopes(
+        c, d_c, d_energy, cost, d_cost, spread, d_spread, own[3, :, : n.shape[1]] / n, -2 * fade / n
+    )
 
 
 def hessian(at: Slopes, multipliers: Array) -> Array:

@@ -153,7 +153,9 @@ def _viterbi(limits: Constraints, spares: Array, margins: Array, cells: int) -> 
     return Trellis(stages[1:], Survivors(*np.array(steps[::-1]).T), transitions)
 
 
-def _extend(limits: Constraints, m: int, old: Survivors, spares: Array, margins: Array) -> Survivors:
+def _extend(
+    limits: Constraints, m: int, old: Survivors, spares: Array, margins: Array
+) -> Survivors:
     """Updates (9) to (12): from every survivor, one round aimed at every pair of levels."""
     if limits.equal and m:  # the first round chose the length, and paid for all of them
         parent, n, spare = np.arange(len(old.spare)), old.blocklength, old.spare

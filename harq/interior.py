@@ -72,7 +72,9 @@ def _attempt(limits: Constraints) -> Points:
     return best._replace(converged=good & (best.rates < limits.cap[:, None]).all(1))
 
 
-def _newton(limits: Constraints, n: Array, rates: Array, *, lengths: bool) -> tuple[Array, Array, Array, Mask]:
+def _newton(
+    limits: Constraints, n: Array, rates: Array, *, lengths: bool
+) -> tuple[Array, Array, Array, Mask]:
     """Solve  dE = mu dc_M - lambda dN,  c_M = target,  N = budget; the last only if `lengths`."""
     count, rounds = n.shape
     size = rounds * (1 + lengths)

@@ -62,7 +62,9 @@ def rate_for_margin(target: Real, blocklength: Real, missing: Real, spread: Real
     for a negative one, so Newton's method is monotone from the bound that starts it here.
     """
     needed = missing + target * np.sqrt(spread) > 0
-    missing = np.where(needed, missing, 1 + np.abs(target) * np.sqrt(spread))  # any solvable stand-in
+    missing = np.where(
+        needed, missing, 1 + np.abs(target) * np.sqrt(spread)
+    )  # any solvable stand-in
     # A round's dispersion is at most its length, and at most twice its nats.
     loud = missing + target * np.sqrt(spread + blocklength)
     room = spread + 2 * missing

@@ -45,7 +45,9 @@ def settle(limits: Constraints, n: Array, rates: Array, pivot: Index | None = No
     """
     rounds, floor = n.shape[1], np.zeros_like(n)
     if (limited := limits.first > -np.inf).any():
-        floor[limited, 0] = rate_for_margin(limits.first[limited], n[limited, 0], limits.nats[limited])
+        floor[limited, 0] = rate_for_margin(
+            limits.first[limited], n[limited, 0], limits.nats[limited]
+        )
     rates = np.minimum(np.maximum(rates, floor), limits.cap[:, None])
     rows = np.arange(len(n))
     pivot = np.full(len(n), rounds - 1) if pivot is None else pivot
@@ -65,7 +67,9 @@ def settle(limits: Constraints, n: Array, rates: Array, pivot: Index | None = No
     return Points(n, rates, energy, np.zeros(len(n), bool))
 
 
-def descend(limits: Constraints, points: Points, *, lengths: bool, cutoff: Array | None = None) -> None:
+def descend(
+    limits: Constraints, points: Points, *, lengths: bool, cutoff: Array | None = None
+) -> None:
     """Move `points`, in place, to local minima: over real blocklengths too if `lengths`.
 
     A row is dropped early once it clearly cannot get below its `cutoff`.
@@ -116,7 +120,9 @@ def _newton_step(model: Quadratic, energy: Array) -> tuple[Array, Mask]:
     return step, convex
 
 
-def _line_search(limits: Constraints, here: Points, model: Quadratic, step: Array, done: Mask) -> Mask:
+def _line_search(
+    limits: Constraints, here: Points, model: Quadratic, step: Array, done: Mask
+) -> Mask:
     """Take as much of `step` as lowers the energy, in place; returns where some of it did."""
     rounds = here.n.shape[1]
     change = (model.basis @ step[..., None])[..., 0]

@@ -20,10 +20,17 @@ def settings(namespace: Mapping[str, Any]) -> dict[str, Any]:
     given = by_key(((name, namespace[name]) for name in injected), declared)
     for key in given.keys() - {*KEYS, *injected}:
         raise ValueError(f"write the parameter {key} in lower case")
-    defaults = {key: namespace[key] for key in KEYS if namespace.get(key) is not None}
-    if given.keys() & {"outage", "reliability"}:  # either replaces the cell's own target
-        defaults = {k: v for k, v in defaults.items() if k not in ("outage", "reliability")}
-    return defaults | {key: value for key, value in given.items() if key in KEYS}
+    return overridden(namespace, given)
+
+
+def overridden(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The reader's keys among `defaults` and `given`; either target replaces the default one."""
+    targets = {"outage", "reliability"}
+    dropped = targets if targets & given.keys() else ()
+    kept = {
+        key: defaults[key] for key in KEYS if defaults.get(key) is not None and key not in dropped
+    }
+    return kept | {key: value for key, value in given.items() if key in KEYS}
 
 
 def problem(namespace: Mapping[str, Any], *swept: str) -> Problem:
@@ -44,11 +51,11 @@ def _assigned_names(cells: list[str]) -> tuple[list[str], list[str]]:
     """The names set by the `parameters` cell, and by the cell that papermill puts after it."""
     for before, cell in zip(cells[-2::-1], cells[:0:-1], strict=True):
         if cell.startswith("# Parameters\n"):
-            return assigned(before), assigned(cell)
+            return _targets(before), _targets(cell)
     return [], []
 
 
-def assigned(source: str) -> list[str]:
+def _targets(source: str) -> list[str]:
     """The names that a cell assigns to, found without running it."""
     nodes = ast.walk(ast.parse(source))
     return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]

@@ -174,7 +174,9 @@ def _snr(amount: float, unit: str, link: Link) -> float:
     if unit == "dB":
         return linear
     if link.watts is None:
-        raise ValueError("a transmit power needs symbol_rate and path_loss: add them, or give dB of SNR")
+        raise ValueError(
+            "a transmit power needs symbol_rate and path_loss: add them, or give dB of SNR"
+        )
     if link.noise_figure is None:
         warnings.warn("no noise_figure is given, so max_power assumes 0 dB", stacklevel=2)
     return linear / link.watts

@@ -1,6 +1,7 @@
 """One style for every figure, and the way each is shown and saved."""
 
 import csv
+import io
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import matplotlib.pyplot as plt
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 ENERGY = r"mean energy $E$ (units of $N_0$)"
 GAIN = r"energy saved over one shot, $G$ (%)"
@@ -58,13 +60,31 @@ def panels(*settings: Mapping[str, Any]) -> list[Axes]:
 
 def show(name: str = "", out: str = "", data: Mapping[str, Iterable[Any]] | None = None) -> None:
     """Add legends and display the figure. Given a folder `out`, also save it, and its `data`."""
+    figure = _finish()
+    if out:
+        _save(figure, Path(str(out)) / name, data)
+    plt.show()
+
+
+def png() -> bytes:
+    """Close the figure and return it as a picture, for a widget to hold."""
+    _finish().savefig(picture := io.BytesIO(), format="png")
+    plt.close()
+    return picture.getvalue()
+
+
+def _finish() -> Figure:
     figure = plt.gcf()
     for ax in figure.axes:
         if ax.get_legend_handles_labels()[0] and not ax.get_legend() and not figure.legends:
             ax.legend()
-    if out:
-        _save(figure, Path(str(out)) / name, data)
-    plt.show()
+        low, high = ax.get_xlim()
+        if ax.get_xscale() == "log" and low > 0.5 and high < min(400 * low, 10**5):
+            # Over a decade or two, the default labels collide or are too few.
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.xaxis.set_major_formatter("{x:g}")
+            ax.xaxis.set_minor_formatter("")
+    return figure
 
 
 def _save(figure: Figure, stem: Path, data: Mapping[str, Iterable[Any]] | None) -> None:

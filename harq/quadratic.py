@@ -94,7 +94,10 @@ def convex_part(model: Quadratic, energy: Array) -> tuple[Array, Array, Mask]:
     """
     held, width = model.held, model.high - model.low + 1e-9
     # The last term keeps the rounding noise of a flat direction from looking like a saddle.
-    size = np.abs(diagonal(model.hessian)) + (np.abs(model.gradient) + 1e-3 * energy[:, None] / width) / width
+    size = (
+        np.abs(diagonal(model.hessian))
+        + (np.abs(model.gradient) + 1e-3 * energy[:, None] / width) / width
+    )
     scale = ~held / np.sqrt(size)
     scaled = model.hessian * scale[:, None] * scale[..., None]
     diagonal(scaled)[:] += held + 1e-11

@@ -88,13 +88,17 @@ def improve_lengths(limits: Constraints, best: Points) -> Points:
             longest = bounds.longest(here.n)
             n = _fill(bounds, n, longest, moves.T[longest] == 0)
         # A round keeps its nats, unless that would more than double its power.
-        rates = np.minimum((here.n * here.rates)[:, None] / np.maximum(n, 1), here.rates[:, None] + 0.7)
+        rates = np.minimum(
+            (here.n * here.rates)[:, None] / np.maximum(n, 1), here.rates[:, None] + 0.7
+        )
         rates = np.where(here.rates[:, None] < bounds.cap[:, None, None], rates, np.inf)
         found = best_of(bounds, n, rates, cutoff=here.energy)
         better = found.energy < here.energy * (1 - 1e-11)
         best.put(rows[better], found.take(better))
         # Strides grow while they help, so that a distant minimum takes few moves.
-        stride[rows] = np.where(better, np.minimum(2 * stride[rows], found.n.max(1) // 16 + 1), stride[rows] // 2)
+        stride[rows] = np.where(
+            better, np.minimum(2 * stride[rows], found.n.max(1) // 16 + 1), stride[rows] // 2
+        )
         rows = rows[stride[rows] > 0]
     return best
 

@@ -50,7 +50,8 @@ class Schedule:
         }
         return tuple(name for name, is_broken in broken.items() if is_broken)
 
-    def _table(self) -> Table:
+    def table(self, watts: float | None = None) -> Table:
+        """The rounds as a table; with dBm, given the `watts` that an SNR of 1 takes."""
         n, powers, errors = map(np.array, (self.blocklengths, self.powers, self.errors))
         shares = round_energies(n, powers, errors) / (self.energy or 1)
         title = (
@@ -59,12 +60,16 @@ class Schedule:
         )
         if self.violations:
             title += f"; breaks {', '.join(self.violations)}"
+        units = {"power (dB)": 1.0} | ({"transmit (dBm)": 1000 * watts} if watts else {})
         return Table(
             {
                 "round": range(1, len(n) + 1),
                 "blocklength": self.blocklengths,
                 "power": [f"{p:.4g}" for p in powers],
-                "power (dB)": [f"{10 * math.log10(p):.2f}" if p else "off" for p in powers],
+                **{
+                    name: [f"{10 * math.log10(p * unit):.2f}" if p else "off" for p in powers]
+                    for name, unit in units.items()
+                },
                 "error": [f"{error:.3g}" for error in errors],
                 "energy share": [f"{share:.1%}" for share in shares],
             },
@@ -72,10 +77,10 @@ class Schedule:
         )
 
     def __repr__(self) -> str:
-        return repr(self._table())
+        return repr(self.table())
 
     def _repr_html_(self) -> str:
-        return self._table()._repr_html_()
+        return self.table()._repr_html_()
 
 
 def evaluate(problem: Problem, blocklengths: ArrayLike, powers: ArrayLike) -> Schedule:

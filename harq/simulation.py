@@ -35,7 +35,9 @@ class Simulation:
 
     def _table(self) -> Table:
         names = [f"error after round {m + 1}" for m in range(len(self.errors))]
-        low, high = zip(*self.error_intervals, self.energy_interval, self.latency_interval, strict=True)
+        low, high = zip(
+            *self.error_intervals, self.energy_interval, self.latency_interval, strict=True
+        )
         columns = {"quantity": [*names, "mean energy", "mean latency"]}
         values = {"estimate": [*self.errors, self.energy, self.latency], "from": low, "to": high}
         return Table({**columns, **values}, f"{self.packets:,} packets, 95 % confidence")
@@ -73,7 +75,9 @@ def simulate(schedule: Schedule, packets: int = 1_000_000, seed: int = 0) -> Sim
 
     # Clopper and Pearson's limits, which hold even where no error was seen.
     low = np.where(failed > 0, betaincinv(np.maximum(failed, 1), packets - failed + 1, 0.025), 0)
-    high = np.where(failed < packets, betaincinv(failed + 1, np.maximum(packets - failed, 1), 0.975), 1)
+    high = np.where(
+        failed < packets, betaincinv(failed + 1, np.maximum(packets - failed, 1), 0.975), 1
+    )
     errors = np.array([failed / packets, low, high])
     # A round is paid for by the packets that failed before it. Adding up the limits is cautious.
     sent = np.c_[np.ones(3), errors[:, :-1]]
@@ -98,5 +102,7 @@ def draw_nats(rng: np.random.Generator, n: int, power: float, size: int) -> Arra
     at low power its largest term would cancel against n.
     """
     z = rng.standard_normal(size)
-    noise = power * (n - (rng.chisquare(2 * n - 1, size) + z * z) / 2) - z * math.sqrt(2 * n * power)
+    noise = power * (n - (rng.chisquare(2 * n - 1, size) + z * z) / 2) - z * math.sqrt(
+        2 * n * power
+    )
     return n * math.log1p(power) + noise / (1 + power)

@@ -9,7 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from harq import dp, exact, exhaustive
-from harq.constraints import Constraints, constraints, feasible_constraints
+from harq.constraints import Constraints, constraints, feasible_constraints, infeasibility
 from harq.model import Array
 from harq.problem import MAX_POWER, MAX_ROUNDS, Problem, count, require
 from harq.schedule import Schedule, schedules
@@ -37,7 +37,9 @@ def solve(problem: Problem, method: str = "auto", *, grid: dp.Grid | None = None
     return _schedules([problem], n[None], rates[None])[0]
 
 
-def solve_many(problems: Iterable[Problem], *, progress: bool | None = None) -> list[Schedule | None]:
+def solve_many(
+    problems: Iterable[Problem], *, progress: bool | None = None
+) -> list[Schedule | None]:
     """`solve` for each problem, in order, with None where it is infeasible; far faster than a loop.
 
     A long sweep shows a progress bar, unless `progress` says otherwise.
@@ -79,7 +81,7 @@ def cheapest(problems: Sequence[Problem]) -> Schedule:
     """The least-energy schedule among `problems`; a tie goes to the earlier one."""
     found = [schedule for schedule in solve_many(problems, progress=False) if schedule]
     if not found:
-        raise constraints(problems[:1])[1][0]
+        raise infeasibility(problems[0])
     least = min(schedule.energy for schedule in found)
     return next(schedule for schedule in found if schedule.energy <= least * (1 + 1e-9))
 

@@ -11,7 +11,9 @@ from typing import NamedTuple
 Units = Mapping[str, tuple[str, Fraction | int]]  # spelling -> (base unit, how many of it)
 
 
-def _units(base: str, scale: Fraction | int, spellings: str) -> dict[str, tuple[str, Fraction | int]]:
+def _units(
+    base: str, scale: Fraction | int, spellings: str
+) -> dict[str, tuple[str, Fraction | int]]:
     return {spelling: (base, scale) for spelling in spellings.split(",")}
 
 
@@ -90,7 +92,9 @@ def quantity(value: object, units: Units) -> Quantity:
             thousands, decimal = digits.replace(grouped[1], ""), float(digits.replace(",", "."))
             raise ValueError(f"the '{grouped[1]}' is ambiguous: write {thousands} or {decimal:g}")
     amount = Fraction(re.sub("[ _']", "", digits).replace(",", "."))
-    return Quantity(amount * Fraction(10) ** int(match["power"] or match["exponent"] or 0) * scale, base)
+    return Quantity(
+        amount * Fraction(10) ** int(match["power"] or match["exponent"] or 0) * scale, base
+    )
 
 
 def truth(value: object) -> bool:
@@ -107,7 +111,9 @@ def _unit(written: str, units: Units) -> tuple[str, Fraction | int]:
     for spelling, unit in units.items():
         if spelling.lower() == written.lower() and written not in _CASE_MATTERS:
             return unit
-    raise ValueError(f"the unit {written!r} does not fit: give a number{_choices(units, ', alone or in ')}")
+    raise ValueError(
+        f"the unit {written!r} does not fit: give a number{_choices(units, ', alone or in ')}"
+    )
 
 
 def _choices(units: Units, lead: str) -> str:

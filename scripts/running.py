@@ -6,7 +6,8 @@ import shutil
 import signal
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,13 @@ NOTEBOOKS = Path(__file__).resolve().parent.parent / "notebooks"
 
 def execute(notebook: Path, parameters: Mapping[str, Any], cwd: Path) -> Any:
     """`notebook` as run from a fresh kernel in `cwd`, without the marks of when or where."""
-    import nbformat  # these two take a second to load, and a mistake is reported before that
-    import papermill
+    import papermill  # it takes a second to load, and a mistake is reported before that
 
     logging.getLogger("papermill").setLevel(logging.ERROR)
     try:
         run = papermill.execute_notebook(
             notebook, None, dict(parameters), kernel_name="python3", progress_bar=False,
+            stderr_file=sys.stderr,  # a long sweep's progress bar, and any warning
             resources={"metadata": {"path": str(cwd)}},
             extra_arguments=["--IPKernelApp.log_level=ERROR", "--HistoryManager.enabled=False"],
         )  # fmt: skip
@@ -33,12 +34,17 @@ def execute(notebook: Path, parameters: Mapping[str, Any], cwd: Path) -> Any:
     run.metadata = {"kernelspec": run.metadata.kernelspec, "language_info": language}
     for cell in run.cells:
         cell.metadata = {"tags": tags} if (tags := cell.metadata.get("tags")) else {}
-    return nbformat.from_dict(run)
+        for output in cell.get("outputs", []):  # a widget lives only as long as its kernel
+            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+    return run
 
 
 @contextmanager
-def staged(out: Path) -> Iterator[Path]:
-    """A scratch folder whose files move into `out` if the block ends without an error."""
+def staged(out: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
+    """A scratch folder whose files move into `out` if the block ends without an error.
+
+    The files named in `outdated` leave `out` then, if the block made no new ones.
+    """
     out = out.resolve()
     existing = next(folder for folder in (out, *out.parents) if folder.exists())
     if not existing.is_dir():
@@ -54,6 +60,8 @@ def staged(out: Path) -> Iterator[Path]:
         out.mkdir(parents=True, exist_ok=True)
         handlers = {s: signal.signal(s, signal.SIG_IGN) for s in (signal.SIGINT, signal.SIGTERM)}
         try:
+            for name in set(outdated) - {file.name for file in files}:
+                (out / name).unlink(missing_ok=True)
             for file in files:
                 file.replace(out / file.name)
         finally:
@@ -71,6 +79,7 @@ def path_from_make(name: str) -> Path | None:
 def run_command(main: Callable[[], None]) -> None:
     """Run `main`, and turn a user's mistake or interruption into one line and an exit status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
     try:
         main()
     except (ValueError, OSError) as error:

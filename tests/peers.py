@@ -107,7 +107,10 @@ def evolution(problem):
     n0, log_powers0, unit = start(problem)
 
     def unpack(x):
-        n, powers = np.r_[problem.latency - x[: rounds - 1].sum(), x[: rounds - 1]], np.exp(x[rounds - 1 :])
+        n, powers = (
+            np.r_[problem.latency - x[: rounds - 1].sum(), x[: rounds - 1]],
+            np.exp(x[rounds - 1 :]),
+        )
         return n, np.r_[powers, last_power(problem, np.maximum(n, 1), powers)]
 
     def cost(x):

@@ -29,14 +29,20 @@ def test_equation_1_is_spectres_normal_approximation_less_half_a_log():
     for row in cases.reference("spectre_awgn"):
         n, power, error = int(row["blocklength"]), float(row["power"]), float(row["error"])
         if (bits := float(row["normal_approximation_bits"]) - math.log2(2 * n) / 2) > 0:
-            assert harq.error_probabilities([n], [power], bits)[0] == pytest.approx(error, rel=1e-6, abs=0)
+            assert harq.error_probabilities([n], [power], bits)[0] == pytest.approx(
+                error, rel=1e-6, abs=0
+            )
 
 
 def test_shannons_bound_lies_between_spectres_and_shows_equation_1_to_be_safe():
     for row in cases.reference("spectre_awgn"):
         n, power, error = int(row["blocklength"]), float(row["power"]), float(row["error"])
         if (bits := float(row["shannon_achievable_bits"] or 0)) >= 8:
-            assert shannon_error(n, power, bits) < error < shannon_error(n, power, float(row["converse_bits"]))
+            assert (
+                shannon_error(n, power, bits)
+                < error
+                < shannon_error(n, power, float(row["converse_bits"]))
+            )
             assert harq.error_probabilities([n], [power], bits)[0] > error
 
 
@@ -65,7 +71,14 @@ def mixture_tail(x, dimensions, centre, upper):
 
 @pytest.mark.parametrize(
     ("n", "power", "error"),
-    [(10_000, 1, 1e-9), (2000, 100, 1e-9), (1000, 0.05, 1e-5), (1, 3, 0.1), (3, 1e9, 1e-9), (5, 0.1, 1e-3)],
+    [
+        (10_000, 1, 1e-9),
+        (2000, 100, 1e-9),
+        (1000, 0.05, 1e-5),
+        (1, 3, 0.1),
+        (3, 1e9, 1e-9),
+        (5, 0.1, 1e-3),
+    ],
 )
 def test_converse_against_high_precision(n, power, error):
     k = 2 * n + 1
@@ -73,7 +86,9 @@ def test_converse_against_high_precision(n, power, error):
     with mp.workdps(30):
         assert float(mixture_tail(threshold, k, k / power, True)) == pytest.approx(error, rel=1e-7)
         beta = mixture_tail(threshold / (1 + power), k, k + k / power, False)
-        assert harq.converse_bits(n, power, error) == pytest.approx(float(-mp.log(beta, 2)), abs=1e-6)
+        assert harq.converse_bits(n, power, error) == pytest.approx(
+            float(-mp.log(beta, 2)), abs=1e-6
+        )
 
 
 def test_converse_is_finite_and_rises_with_power_up_to_the_limits():
@@ -99,11 +114,15 @@ def test_the_law_matches_a_symbol_level_simulation(n, power):
     assert stats.ks_2samp(log_ratio.sum(1), draw_nats(rng, n, power, packets)).pvalue > 0.01
 
 
-@pytest.mark.parametrize(("n", "power", "bits"), [(400, 0.6, 256), (400, 1.1, 256), (2, 9e3, 8), (900, 0.2, 256)])
+@pytest.mark.parametrize(
+    ("n", "power", "bits"), [(400, 0.6, 256), (400, 1.1, 256), (2, 9e3, 8), (900, 0.2, 256)]
+)
 def test_tails_match_the_noncentral_chi_square(n, power, bits):
     x = (n * math.log1p(power) + n - bits * math.log(2)) * 2 * (1 + power) / power
     split = schedule([1, 5, n - 1], [power, 0, power], bits)
-    assert threshold_errors(split)[-1] == pytest.approx(stats.ncx2.sf(x, 2 * n, 2 * n / power), rel=1e-8, abs=0)
+    assert threshold_errors(split)[-1] == pytest.approx(
+        stats.ncx2.sf(x, 2 * n, 2 * n / power), rel=1e-8, abs=0
+    )
 
 
 def test_simulation_and_tails_agree():
@@ -114,7 +133,9 @@ def test_simulation_and_tails_agree():
     assert run.errors[:2] == run.marginal_errors[:2] and run.errors[2] < run.marginal_errors[2]
     sent = np.r_[1, run.errors[:-1]]
     assert run.energy == pytest.approx(sent @ [0, 18, 12, 80])
-    assert run.latency == pytest.approx(sent @ [1 + 3 + 0.5, 20 + 3 + 10.5, 4 + 3 + 12.5, 2 + 3 + 13.5])
+    assert run.latency == pytest.approx(
+        sent @ [1 + 3 + 0.5, 20 + 3 + 10.5, 4 + 3 + 12.5, 2 + 3 + 13.5]
+    )
 
 
 def test_intervals_cover_the_truth():
@@ -136,7 +157,9 @@ def test_no_error_seen_still_gives_an_upper_limit():
 
 def test_the_seed_fixes_the_result():
     plan = schedule([400], [0.6])
-    assert harq.simulate(plan, 5000, 7) == harq.simulate(plan, 5000, 7) != harq.simulate(plan, 5000, 8)
+    assert (
+        harq.simulate(plan, 5000, 7) == harq.simulate(plan, 5000, 7) != harq.simulate(plan, 5000, 8)
+    )
     with pytest.raises(ValueError, match="packets"):
         harq.simulate(plan, 0)
 

@@ -31,7 +31,11 @@ def read(tmp_path):
         ("outage", 1e-5, ["1e-5", "1E-05", '"0.00001"', "10^-5", "0,00001", "10⁻⁵", "0.001 %"]),
         ("outage", 2.5e-5, ["2.5 x 10^-5", "2,5e-5", "2.5×10^(−5)", "“.000025”"]),
         ("bits", 256, ["32 bytes", "256 bits", "256.0", "0256", "32B", "256 b", "32 Bytes"]),
-        ("latency", 400, ["1 ms\nsymbol_rate: 400 kHz", "1.001ms\nsymbol_rate: 4e5", "400 symbols"]),
+        (
+            "latency",
+            400,
+            ["1 ms\nsymbol_rate: 400 kHz", "1.001ms\nsymbol_rate: 4e5", "400 symbols"],
+        ),
         ("latency", 120, ["0.3 ms\nsymbol_rate: 400 kHz", "0,3\u00a0ms\nsymbol_rate: 0.4 MHz"]),
         ("latency", 10_000, ["10 000", "10_000", "1.0e4", "10^4"]),
         ("fixed_delay", 20, [f"50 {unit}\n{LINK}" for unit in ("us", "µs", "μs")]),

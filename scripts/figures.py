@@ -1,0 +1,69 @@
+"""`make figures`: draw the paper's eight figures by running their notebooks through papermill."""
+
+import ast
+import json
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+from typing import Any
+
+from harq import notebook
+from harq.parameters import read_parameters
+from scripts.running import NOTEBOOKS, execute, path_from_make, run_command, staged
+
+COMMITTED = NOTEBOOKS.parent / "figures"
+FIGURES = {  # the slowest first, so that two cores finish together
+    "07_feedback_delay": "Figures 4 and 5",
+    "04_more_rounds": "Figures 3a and 3b",
+    "01_model": "Figure 1",
+    "05_unlimited_latency": "Figures 2 and 3c",
+    "06_riemann_limit": "Figure 6",
+}
+SWEPT = "rounds", "fixed_delay", "linear_delay"
+
+
+def main() -> None:
+    params, out = path_from_make("PARAMS"), path_from_make("OUT") or COMMITTED
+    given = read_parameters(params) if params else {}
+    if params and out.resolve() == COMMITTED.resolve():
+        raise ValueError("PARAMS needs its own OUT=folder, so that the paper's figures stay")
+    runs = share_out(given)
+    with staged(out) as scratch, ThreadPoolExecutor(2) as pool:
+        print(f"Running {len(runs)} notebooks", flush=True)
+        jobs = {
+            pool.submit(execute, NOTEBOOKS / f"{name}.ipynb", values | {"out": "."}, scratch): name
+            for name, values in runs.items()
+        }
+        try:
+            for done, job in enumerate(as_completed(jobs), 1):
+                job.result()
+                print(f"[{done}/{len(jobs)}] {jobs[job]}: {FIGURES[jobs[job]]}", flush=True)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    print(f"The figures are in {out.name if out == COMMITTED else out}")
+
+
+def share_out(given: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The parameters that each notebook takes, checked here before any kernel starts."""
+    defaults = {name: declared(NOTEBOOKS / f"{name}.ipynb") for name in FIGURES}
+    known = {key: None for values in defaults.values() for key in values if key != "out"}
+    for key in given.keys() - known.keys():
+        raise ValueError(f"no figure uses {key}: remove it; the figures take {', '.join(known)}")
+    runs = {}
+    for name, values in defaults.items():
+        runs[name] = {key: value for key, value in given.items() if key in values}
+        namespace = notebook.overridden(values, runs[name])
+        notebook.problem(namespace, *SWEPT)
+        notebook.values(namespace, "rounds")
+    return runs
+
+
+def declared(path: Path) -> dict[str, Any]:
+    """The defaults in a notebook's `parameters` cell."""
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    [cell] = [cell for cell in cells if "parameters" in cell["metadata"].get("tags", [])]
+    lines: Any = ast.parse("".join(cell["source"])).body
+    return {line.targets[0].id: ast.literal_eval(line.value) for line in lines}
+
+
+if __name__ == "__main__":
+    run_command(main)

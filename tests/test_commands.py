@@ -1,0 +1,106 @@
+"""What `make figures` and `make design` run."""
+
+import csv
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import harq
+from scripts.running import NOTEBOOKS, staged
+from tests import cases
+
+ROOT = NOTEBOOKS.parent
+LINK = "bits: 32 bytes\nlatency: 400\noutage: 1e-5\n"
+
+
+def run(script, out, text=None):
+    environment = os.environ | {"OUT": str(out), "PARAMS": ""}
+    if text is not None:
+        (params := out.parent / "my link é.yaml").write_text(text, encoding="utf-8")
+        environment["PARAMS"] = str(params)
+    command = [sys.executable, "-m", f"scripts.{script}"]
+    return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+
+
+def rows(path):
+    with path.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_the_committed_figures_are_current(tmp_path):
+    result = run("figures", tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert (
+        len(contents(tmp_path)) == 8 * 3
+        and contents(tmp_path).keys() == contents(ROOT / "figures").keys()
+    )
+    for fresh in tmp_path.glob("*.csv"):
+        new, old = (
+            np.genfromtxt(p, delimiter=",", names=True)
+            for p in (fresh, ROOT / "figures" / fresh.name)
+        )
+        assert new.dtype.names == old.dtype.names
+        for column in new.dtype.names:
+            # A last-digit difference between processors can send the DP down another path.
+            tolerance = 1e-4 if column == "dp_energy" else 1e-6
+            message = f"{fresh.name} is stale: run make figures"
+            np.testing.assert_allclose(old[column], new[column], tolerance, 1e-12, err_msg=message)
+
+
+def test_a_design_sweep_and_then_an_infeasible_one(tmp_path):
+    out = tmp_path / "it's $(out) {here}"
+    budget = "symbol_rate: 400 kHz\npath_loss: 110 dB\nnoise_figure: 5\n"
+    result = run("design", out, LINK + budget + "rounds: [1, 2]\nfixed_delay: [1 ms, 0]\n")
+    assert result.returncode == 0 and "best number of rounds is 2" in result.stdout, result.stderr
+    table = rows(out / "schedules.csv")
+    assert list(table[0]) == [*cases.reference("optima")[0], "status"]
+    assert [row["status"] for row in table[1::2]] == ["ok", "ok"]
+    assert all(
+        "infeasible" in row["status"] and "fixed_delay" in row["status"] for row in table[::2]
+    )
+    problem = harq.Problem(bits=256, latency=400, rounds=2, outage=1e-5)
+    read = ([float(x) for x in table[3][key].split()] for key in ("blocklengths", "powers"))
+    assert harq.evaluate(problem, *read).violations == ()
+    physical = rows(out / "link_budget.csv")[1]  # one shot: its power for the whole millisecond
+    assert float(physical["powers_dbm"]) == pytest.approx(-0.626 - 173.975 + 56.021 + 115, abs=2e-3)
+    assert float(physical["energy_j"]) == pytest.approx(
+        10 ** (float(physical["powers_dbm"]) / 10 - 6), rel=1e-3
+    )
+    assert {"08_your_link.ipynb", "timeline.png", "tradeoff.pdf"} < contents(out).keys()
+
+    result = run("design", out, LINK + "max_power: -10 dB\n")
+    assert result.returncode == 0 and "There is no schedule" in result.stdout, result.stderr
+    assert [row["fixed_delay"] for row in rows(out / "schedules.csv")] == ["0"] * 8
+    assert "timeline.png" not in contents(out)
+
+
+@pytest.mark.parametrize(
+    ("script", "text", "message"),
+    [
+        ("design", LINK + "latancy: 4\n", "did you mean latency"),
+        ("design", None, "PARAMS="),
+        ("figures", "max_power: 3\n", "no figure uses max_power"),
+        ("figures", "outage: 0.99999\n", "reliability"),
+    ],
+)
+def test_a_mistake_is_one_line_and_loses_nothing(script, text, message, tmp_path):
+    (out := tmp_path / "out").mkdir()
+    (out / "schedules.csv").write_text("earlier")
+    result = run(script, out, text)
+    assert result.returncode == 1 and message in result.stderr and result.stderr.count("\n") == 1
+    assert contents(out) == {"schedules.csv": b"earlier"}
+
+
+def test_an_interrupted_run_publishes_nothing(tmp_path):
+    (tmp_path / "table.csv").write_text("earlier")
+    with pytest.raises(KeyboardInterrupt), staged(tmp_path, outdated=["table.csv"]) as scratch:
+        (scratch / "table.csv").write_text("half")
+        raise KeyboardInterrupt
+    assert contents(tmp_path) == {"table.csv": b"earlier"}
