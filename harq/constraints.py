@@ -34,7 +34,7 @@ class Constraints(NamedTuple):
 
     def take(self, rows: Any) -> "Constraints":
         """The same for some of the rows."""
-        return self._make([values[rows] for values in self[:-1]] + [self.equal])
+        return Constraints._make([values[rows] for values in self[:-1]] + [self.equal])
 
     @property
     def spare(self) -> Array:
@@ -69,6 +69,8 @@ def constraints(problems: Sequence[Problem]) -> tuple[Constraints, dict[int, Inf
     budget = np.where(weights[:, 0] == 1, np.floor(budget), budget)
     nats, cap = bits * LN2 * (1 + SAFETY), np.log1p(np.minimum(power, MAX_POWER))
     target, first = q_inverse(outage) + SAFETY, q_inverse(first_error) + SAFETY
+    if rounds == 1:  # the first round is also the last
+        target = np.maximum(target, first)
 
     # Nothing is more reliable than sending every symbol at the cap.
     total = np.ceil(symbols_for_margin(target, cap, nats * (1 - SAFETY / 4)))
@@ -84,8 +86,8 @@ def constraints(problems: Sequence[Problem]) -> tuple[Constraints, dict[int, Inf
     spare = limits.spare
     most = shortest.sum(1) + np.floor(spare / weights[:, -1])  # the last round's are cheapest
     return limits, {
-        int(row): _infeasible(problems[row], no_room[row], opening[row], total[row])
-        for row in np.flatnonzero((spare < 0) | (most < total))
+        row: _infeasible(problems[row], no_room[row], opening[row], total[row])
+        for row in np.flatnonzero((spare < 0) | (most < total)).tolist()
     }
 
 

@@ -78,7 +78,7 @@ def tilted_tail(n: Array, powers: Array, y: float, tilt: float) -> tuple[float, 
 
     def slope(u: float) -> float:
         z = position(u) * scale
-        return (scale * z / (1 - z) * (1 + (2 - z) / (powers * (1 - z)))) @ n - y
+        return float((scale * z / (1 - z) * (1 + (2 - z) / (powers * (1 - z)))) @ n - y)
 
     s = position(brentq(slope, -30, 60, xtol=1e-300, rtol=1e-12, maxiter=2000))
     rest = 1 - s * scale

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import expit
 
 from harq.constraints import Constraints, feasible_constraints
-from harq.model import Array, Mask, dispersion, margin, q_function, rate_for_margin
+from harq.model import Array, Index, Mask, dispersion, margin, q_function, rate_for_margin
 from harq.problem import Problem, count
 
 MAX_TRANSITIONS = 3_000_000  # in one round; about 450 MB
@@ -53,7 +53,7 @@ class Survivors(NamedTuple):
     energy: Array
     blocklength: Array
     rate: Array
-    parent: Array
+    parent: Index
     """The index of the survivor of the round before."""
 
 
@@ -82,7 +82,7 @@ def search(problem: Problem, grid: Grid | None = None) -> list[Trellis]:
     everywhere = np.array([[-reach, reach], [-np.arcsinh(limits.nats), top]])
     # That grid is too coarse to tell many rounds apart, and may waste some at the front. So a
     # second covers only states where most of the latency is spent and decoding has a chance.
-    likely = np.array([[-min(reach, 5), 0], [-1, top]])
+    likely = np.array([[-np.minimum(reach, 5), 0], [-1, top]])
     searches = [_refine(limits, grid, box) for box in (everywhere, likely)]
     trial = min(grid.refinements, 2) + 1  # passes of each, before only the better one goes on
     first, second = (list(islice(passes, trial)) for passes in searches)
@@ -144,7 +144,7 @@ def _viterbi(limits: Constraints, spares: Array, margins: Array, cells: int) -> 
         np.minimum.at(least, cell, paths.energy[viable])
         winners = np.flatnonzero(paths.energy[viable] == least[cell])
         winners = viable[winners[np.unique(cell[winners], return_index=True)[1]]]
-        stages.append(Survivors(*(values[winners] for values in paths)))
+        stages.append(Survivors._make(values[winners] for values in paths))
 
     steps, index = [], int(stages[-1].energy.argmin())
     for stage in stages[:0:-1]:
@@ -166,7 +166,11 @@ def _extend(
         parent, level = np.nonzero(np.diff(extra, prepend=-1))  # each distinct length once
         n = limits.shortest[m] + extra[parent, level]
         spare = old.spare[parent] - weight * extra[parent, level]
-    parent, n, spare = (values.repeat(len(margins)) for values in (parent, n, spare))
+    parent, n, spare = (
+        parent.repeat(len(margins)),
+        n.repeat(len(margins)),
+        spare.repeat(len(margins)),
+    )
     aim = np.resize(margins, len(n))
     missing, spread = old.missing[parent], old.dispersion[parent]
     rate = np.minimum(rate_for_margin(aim, n, missing, spread), limits.cap)
@@ -186,11 +190,11 @@ def _can_finish(limits: Constraints, m: int, paths: Survivors) -> Mask:
     return at_cap | limits.reaches_target(paths.missing, paths.dispersion)
 
 
-def _nearest(levels: Array, values: Array) -> Array:
+def _nearest(levels: Array, values: Array) -> Index:
     return np.searchsorted((levels[1:] + levels[:-1]) / 2, values)
 
 
-def _slice_within(cell: Array, values: Array, slices: int) -> Array:
+def _slice_within(cell: Index, values: Array, slices: int) -> Index:
     """Quantise `values` over the range that they take in each cell."""
     low, high = np.full(cell.max() + 1, np.inf), np.zeros(cell.max() + 1)
     np.minimum.at(low, cell, values)

@@ -22,7 +22,7 @@ def careful_minimum(limits: Constraints) -> Points:
     """The same with no short cut: any constraint may bind, and minima may compete."""
     count, rounds = limits.weights.shape
     if (decided := limits.first >= limits.target).any():
-        best = Points(limits.shortest.copy(), np.zeros((count, rounds)), np.zeros(count), ~decided)
+        best = Points.blank(limits)
         best.put(decided, _first_round_only(limits.take(decided)))
         if not decided.all():
             best.put(~decided, careful_minimum(limits.take(~decided)))
@@ -35,7 +35,8 @@ def careful_minimum(limits: Constraints) -> Points:
     stuck = ((relaxed.rates == 0) | (relaxed.rates >= limits.cap[:, None])).any(1)
     stuck |= limits.longest(relaxed.n) > 0  # it may have strayed where early rounds are wasted
     forced = ((relaxed.n <= limits.shortest) & (relaxed.n > 1)).any(1) | limits.equal
-    contested = stuck | forced | (limits.weights[:, 0] > 1) | ~relaxed.converged
+    loophole = (limits.weights[:, 0] > 1) & (limits.first < 0)  # an early round may be wasted
+    contested = stuck | forced | loophole | ~relaxed.converged
     if rounds == 1 or not contested.any():
         return _whole(limits, relaxed)
 

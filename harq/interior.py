@@ -20,8 +20,8 @@ FINALISTS = 4
 
 def interior_minimum(limits: Constraints) -> Points:
     """The best whole schedule of each row, marked as converged where every check passed."""
-    count, rounds = limits.weights.shape
-    best = Points(*np.zeros((2, count, rounds)), np.zeros(count), np.zeros(count, bool))
+    rounds = limits.weights.shape[1]
+    best = Points.blank(limits)
     rows = np.flatnonzero((limits.weights[:, 0] == 1) & (limits.spare > 2 * rounds))
     if limits.equal or rounds > 8 or not rows.size:
         return best
@@ -49,7 +49,7 @@ def _attempt(limits: Constraints) -> Points:
     scale = 1 / np.sqrt(np.abs(diagonal(block.copy())))
     good &= np.linalg.eigvalsh(block * scale[:, None] * scale[..., None])[:, 0] > 1e-9
     if not good.any():
-        return Points(n, rates, np.zeros(count), good)
+        return Points.blank(limits)
 
     excess, forces = _rank(n[:, 1:], np.linalg.inv(response[:, rounds + 1 :, rounds + 1 :]))
     rows, finalists = np.arange(count)[:, None], excess.shape[1] - 1

@@ -6,12 +6,13 @@ n (1 - (1+P)^-2) to the dispersion V. The solvers work with the *rate* ln(1+P) a
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, ndtri
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Real = Array | float

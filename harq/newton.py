@@ -30,8 +30,16 @@ class Points(NamedTuple):
     """Infinite where the target is out of reach."""
     converged: Mask
 
+    @staticmethod
+    def blank(limits: Constraints) -> "Points":
+        """Room for a result on each row of `limits`."""
+        shape = limits.weights.shape
+        return Points(
+            np.zeros(shape), np.zeros(shape), np.zeros(shape[0]), np.zeros(shape[0], bool)
+        )
+
     def take(self, rows: Any) -> "Points":
-        return self._make(values[rows] for values in self)
+        return Points._make(values[rows] for values in self)
 
     def put(self, rows: Any, others: "Points") -> None:
         for values, new in zip(self, others, strict=True):

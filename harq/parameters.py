@@ -184,4 +184,4 @@ def _snr(amount: float, unit: str, link: Link) -> float:
 
 def _plain(amount: Fraction | float) -> float:
     """An int where that is exact, so that messages show 400 and not 400.0."""
-    return int(amount) if abs(amount) < 1e15 and amount == int(amount) else float(amount)
+    return int(amount) if -1e15 < amount < 1e15 and amount == int(amount) else float(amount)

@@ -48,7 +48,7 @@ def summary(schedule: Schedule, link: Link) -> Table:
     return Table({
         "quantity": [name for name, *_ in rows],
         "in the model": [f"{value:.5g} {unit}" for _, value, unit, *_ in rows],
-        "on your link": [scale and with_prefix(value * scale, si) for _, value, _, scale, si in rows],
+        "on your link": [k and with_prefix(k * value, si) for _, value, _, k, si in rows],
     })  # fmt: skip
 
 
@@ -56,21 +56,35 @@ def cautions(schedule: Schedule, link: Link) -> list[str]:
     """Where a design leaves the range in which notebook 09 finds the model close."""
     bits, shortest = schedule.problem.bits, min(schedule.blocklengths)
     powers = [10 * math.log10(power) for power in schedule.powers if power]
-    checks = {
-        f"The packet is very short ({bits} bits). Below about 100 bits the model is rough, and may "
-        "ask for 0.5 dB to several dB more power than the best code needs.": bits < 100,
-        f"The whole codeword is short ({sum(schedule.blocklengths)} symbols), so the model's Gaussian "
-        "tail may understate the error several times over.": sum(schedule.blocklengths) < 200,
-        f"A round has only {shortest} symbol{'s' * (shortest > 1)}. Nothing here shows that a real code "
-        "can use so few: set min_blocklength to the least that your radio can send.": shortest < 10,
-        f"The SNR reaches {max(powers):.0f} dB, which needs a very dense constellation and a clean "
-        "amplifier: set max_power to what your radio can do.": max(powers) > 20,
-        f"The SNR falls to {min(powers):.0f} dB, where a receiver may fail to synchronise; the model "
-        "assumes that it never does.": min(powers) < -20,
-        "No noise_figure was given, so the joules and dBm are for an ideal receiver (0 dB).":
-            link.path_loss is not None and link.noise_figure is None,
-    }  # fmt: skip
-    return [text for text, applies in checks.items() if applies]
+    found = []
+    if bits < 100:
+        found.append(
+            f"The packet is very short ({bits} bits). Below about 100 bits the model is rough, "
+            "and may ask for 0.5 dB to several dB more power than the best code needs."
+        )
+    if (total := sum(schedule.blocklengths)) < 200:
+        found.append(
+            f"The whole codeword is short ({total} symbols), so the model's Gaussian tail may "
+            "understate the error several times over."
+        )
+    if shortest < 10:
+        found.append(
+            f"A round has only {shortest} symbol{'s' * (shortest > 1)}. Nothing here shows that a "
+            "real code can use so few: set min_blocklength to the least that your radio can send."
+        )
+    if max(powers) > 20:
+        found.append(
+            f"The SNR reaches {max(powers):.0f} dB, which needs a very dense constellation and a "
+            "clean amplifier: set max_power to what your radio can do."
+        )
+    if min(powers) < -20:
+        found.append(
+            f"The SNR falls to {min(powers):.0f} dB, where a receiver may fail to synchronise; "
+            "the model assumes that it never does."
+        )
+    if link.path_loss is not None and link.noise_figure is None:
+        found.append("With no noise_figure, the joules and dBm are for an ideal receiver (0 dB).")
+    return found
 
 
 def write_tables(

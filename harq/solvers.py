@@ -88,7 +88,7 @@ def cheapest(problems: Sequence[Problem]) -> Schedule:
 
 def _exact(problems: Sequence[Problem], limits: Constraints) -> list[Schedule]:
     best = exact.minimise(limits)
-    for row in np.flatnonzero(~best.converged):
+    for row in np.flatnonzero(~best.converged).tolist():
         n, rates = np.stack((dp.solve(problems[row]), (best.n[row], best.rates[row])), 1)
         again = exact.restart(limits.take([row]), n[None], rates[None])
         best.put([row], again)

@@ -10,7 +10,7 @@ from scripts.running import NOTEBOOKS, execute, run_command, staged
 
 def main() -> None:
     with staged(NOTEBOOKS) as scratch:
-        for notebook in map(Path, sys.argv[1:] or sorted(NOTEBOOKS.glob("*.ipynb"))):
+        for notebook in list(map(Path, sys.argv[1:])) or sorted(NOTEBOOKS.glob("*.ipynb")):
             print(notebook.name, flush=True)
             nbformat.write(execute(notebook, {}, NOTEBOOKS), scratch / notebook.name)
 

@@ -23,9 +23,10 @@ def execute(notebook: Path, parameters: Mapping[str, Any], cwd: Path) -> Any:
     try:
         run = papermill.execute_notebook(
             notebook, None, dict(parameters), kernel_name="python3", progress_bar=False,
+            shutdown_kernel="immediate",
             stderr_file=sys.stderr,  # a long sweep's progress bar, and any warning
             resources={"metadata": {"path": str(cwd)}},
-            extra_arguments=["--IPKernelApp.log_level=ERROR", "--HistoryManager.enabled=False"],
+            extra_arguments=["--IPKernelApp.log_level=CRITICAL", "--HistoryManager.enabled=False"],
         )  # fmt: skip
     except papermill.PapermillExecutionError as error:
         reason = " ".join(str(error.evalue).split()) or "a check failed"

@@ -1,4 +1,4 @@
-"""`make bench`: the solvers beside general optimisers, in one run on one thread. Prints Markdown."""
+"""`make bench`: the solvers beside general optimisers, in one run on one thread."""
 
 import statistics
 import time

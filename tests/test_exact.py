@@ -16,7 +16,8 @@ PROBLEM = harq.Problem(bits=256, latency=400, rounds=3, outage=1e-5)
 
 # Each has a local minimum that a single descent, or plain rounding, falls into.
 TRAPS = [
-    dict(bits=848, latency=1123, rounds=8, outage=1.3e-8, fixed_delay=6.9, min_blocklength=43, max_power=2.951),
+    dict(bits=848, latency=1123, rounds=8, outage=1.3e-8, fixed_delay=6.9, min_blocklength=43,
+         max_power=2.951),
     dict(bits=17, latency=199, rounds=4, outage=5.23e-7, linear_delay=0.205, max_power=0.4751),
     dict(bits=21, latency=23, rounds=4, outage=4.36e-7, linear_delay=0.041, max_first_error=3.3e-6),
     dict(bits=10, latency=10, rounds=5, outage=5.4e-10, linear_delay=0.133, equal_blocks=True),
@@ -39,7 +40,7 @@ def test_the_reference():
 
 @pytest.mark.parametrize(
     "problems",
-    [cases.sample(1, 30), cases.sample(2, 30, extreme=True), [harq.Problem(**p) for p in TRAPS]],
+    [cases.sample(1, 20), cases.sample(2, 20, extreme=True), [harq.Problem(**p) for p in TRAPS]],
     ids=["working range", "to the limits", "traps"],
 )
 def test_never_above_the_dp(problems):

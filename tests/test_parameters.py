@@ -9,7 +9,13 @@ import harq
 
 BASE = {"bits": "256", "latency": "400", "rounds": "2", "outage": "1e-5"}
 LINK = "symbol_rate: 400 kHz\npath_loss: 110 dB\nnoise_figure: 5 dB"
-CLEAN = "# café link\nbits: 32 bytes\nlatency: 1 ms\nsymbol_rate: 400 kHz\nfixed_delay: 50 µs\noutage: 1e-5\n"
+CLEAN = """# café link
+bits: 32 bytes
+latency: 1 ms
+symbol_rate: 400 kHz
+fixed_delay: 50 µs
+outage: 1e-5
+"""
 
 
 @pytest.fixture
