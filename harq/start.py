@@ -33,12 +33,15 @@ def start(limits: Constraints, surplus: Index, late: Mask) -> tuple[Array, Array
     symbols = limits.budget[:, None] / limits.weights[:, :1]
     rate = np.minimum((nats + np.sqrt(np.minimum(symbols, 2 * nats))) / symbols, 69)
     sent = rate * symbols_for_margin(c, rate, nats) * ((place >= 0) | (first > -3))
+    # Lemma 3 fails at a margin above sqrt(V) / 3: such a round keeps some power, whatever N is.
+    least = 3 * c / np.sqrt(2 * sent + 1e-9) - 1
     sent[:, 1:] = np.maximum(sent[:, 1:] - sent[:, :-1], 0)
 
     # A round that is seldom needed can afford more power, and so needs fewer symbols.
     reach = np.ones(c.shape)
     reach[:, 1:] = q_function(c[:, :-1])
     rates = np.log1p(np.expm1(rate) / reach ** (~opening * (rate + 1) / (rate + 2)))
+    rates = np.maximum(rates, least * ~opening)
     n = sent / np.minimum(rates, np.where(late, np.inf, limits.cap)[:, None])
     n = np.ones(n.shape) if limits.equal else n
     n = limits.fit(n * (limits.budget / (limits.weights * n).sum(1))[:, None])

@@ -52,6 +52,7 @@ def slsqp(problem):
     """SLSQP over real blocklengths, then rounding, then SLSQP over the powers alone."""
     rounds, latency = problem.rounds, problem.latency
     n, log_powers, unit = start(problem)
+    step = latency / 10  # in larger units, SLSQP's first move often collapses a round
 
     def run(unpack, x, bounds, *constraints):
         outage = {"type": "ineq", "fun": lambda x: slack(problem, *unpack(x))}
@@ -61,13 +62,13 @@ def slsqp(problem):
         ).x  # fmt: skip
 
     x = run(
-        lambda x: (x[:rounds] * latency, np.exp(x[rounds:])),
-        np.r_[n / latency, log_powers],
-        [(1 / latency, 1)] * rounds + [(-20, 20)] * rounds,
-        {"type": "ineq", "fun": lambda x: 1 - x[:rounds].sum()},
+        lambda x: (x[:rounds] * step, np.exp(x[rounds:])),
+        np.r_[n / step, log_powers],
+        [(1 / step, latency / step)] * rounds + [(-20, 20)] * rounds,
+        {"type": "ineq", "fun": lambda x: latency / step - x[:rounds].sum()},
     )
-    n = np.maximum(np.rint(x[:rounds] * latency), 1)
-    n[n.argmax()] += min(latency, round(x[:rounds].sum() * latency)) - n.sum()
+    n = np.maximum(np.rint(x[:rounds] * step), 1)
+    n[n.argmax()] += min(latency, round(x[:rounds].sum() * step)) - n.sum()
     log_powers = run(lambda x: (n, np.exp(x)), x[rounds:], [(-20, 20)] * rounds)
     return finish(problem, n, np.exp(log_powers))
 
