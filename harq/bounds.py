@@ -35,7 +35,7 @@ def converse_bits(blocklength: int, power: float, error: float) -> float:
     return float(-(math.log1p(-math.exp(log_part)) if above else log_part) / LN2)
 
 
-def shannon_error(blocklength: int, power: float, bits: int) -> float:
+def shannon_error(blocklength: int, power: float, bits: float) -> float:
     """An error that some code achieves: Shannon's 1959 bound for random codes on the sphere.
 
     A packet is lost if another codeword is at a smaller angle to what was received. The chance

@@ -47,7 +47,7 @@ def compare(title, problems, solvers, known=None, repeats=3):
     )
     excess = energies / (np.nanmin(energies, 1) if known is None else np.array(known))[:, None] - 1
     mean = np.exp(np.log(times).mean(0))
-    header = ["solver", "time (ms)", "against auto", "worst excess", "over 1e-6", "failures"]
+    header = ["solver", "time (ms)", "against auto", "worst excess", "cases over 1e-6", "failures"]
     rows = [
         [
             name,
@@ -93,7 +93,7 @@ def sweeps(problems):
             f"{peak / 1e6:.0f}",
         ]
 
-    header = ["problems", "time each (ms)", "SLSQP takes", "peak memory (MB)"]
+    header = ["problems", "time each (ms)", "SLSQP against it", "peak memory (MB)"]
     table("Sweeps through solve_many", header, map(row, (1000, 10_000, 100_000)))
 
 
