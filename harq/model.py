@@ -72,15 +72,24 @@ def rate_for_margin(target: Real, blocklength: Real, missing: Real, spread: Real
     root = np.sqrt(target * target + room)
     quiet = (np.where(target < 0, room / (root + np.abs(target)), root + target) ** 2 - spread) / 2
     rate = np.where(target < 0, np.maximum(loud, quiet), np.minimum(loud, quiet)) / blocklength
+    return np.maximum(_newton(rate, target, blocklength, missing, spread), 0) * needed
+
+
+def _newton(rate: Array, target: Real, n: Real, missing: Real, spread: Real) -> Array:
     for _ in range(60):
         each = dispersion(rate)
-        deviation = np.sqrt(spread + blocklength * each)
-        gap = rate - (missing + target * deviation) / blocklength
+        deviation = np.sqrt(spread + n * each)
+        gap = rate - (missing + target * deviation) / n
         step = gap / (1 - target * (1 - each) / deviation)
         rate = rate - step
-        if not (np.abs(step) > 1e-8 * rate + 1e-18).any():  # the error left is this squared
+        moving = np.abs(step) > 1e-8 * rate + 1e-18  # the error left is this squared
+        if not (left := np.count_nonzero(moving)):
             break
-    return np.maximum(rate, 0) * needed
+        if moving.size > max(4 * left, 1000):  # a few stragglers need not hold up the rest
+            columns = np.broadcast_arrays(rate, target, n, missing, spread)
+            rate[moving] = _newton(*(column[moving] for column in columns))
+            break
+    return rate
 
 
 def symbols_for_margin(target: Real, rate: Real, nats: Real) -> Array:
