@@ -63,5 +63,7 @@ def test_a_wrong_parameter_stops_the_run(parameters, message, tmp_path):
 def test_links_between_pages_lead_somewhere():
     root = NOTEBOOKS.parent
     for page in [root / "README.md", *root.glob("docs/*.md"), *NOTEBOOKS.glob("*.ipynb")]:
-        for target in re.findall(r"\]\((?!http)([\w./-]+\.(?:md|ipynb|yaml|py))\b", page.read_text(encoding="utf-8")):
+        for target in re.findall(
+            r"\]\((?!http)([\w./-]+\.(?:md|ipynb|yaml|py))\b", page.read_text(encoding="utf-8")
+        ):
             assert (page.parent / target).exists(), (page.name, target)
