@@ -30,7 +30,7 @@ design: $(SETUP)  ## size your own link: PARAMS=examples/link.yaml OUT=folder
 	@$(PY) -m scripts.design
 
 lab: $(SETUP)  ## open the notebooks in JupyterLab
-	$(PY) -m jupyterlab notebooks/00_overview.ipynb --ServerApp.root_dir=.
+	$(PY) -m jupyterlab notebooks/00_overview.ipynb --ServerApp.root_dir=. --allow-root
 
 test: $(SETUP)  ## run the tests and doctests, and check every notebook's stored output
 	$(PY) -m pytest -q -n 2 --dist loadgroup --nbval --nbval-current-env harq tests notebooks README.md

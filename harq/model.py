@@ -85,7 +85,9 @@ def _newton(rate: Array, target: Real, n: Real, missing: Real, spread: Real) -> 
         moving = np.abs(step) > 1e-8 * rate + 1e-18  # the error left is this squared
         if not (left := np.count_nonzero(moving)):
             break
-        if moving.size > max(4 * left, 1000):  # a few stragglers need not hold up the rest
+        if (
+            moving.size > 1000 and moving.size > 4 * left
+        ):  # a few stragglers need not hold up the rest
             columns = np.broadcast_arrays(rate, target, n, missing, spread)
             rate[moving] = _newton(*(column[moving] for column in columns))
             break

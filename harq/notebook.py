@@ -18,8 +18,8 @@ def settings(namespace: Mapping[str, Any]) -> dict[str, Any]:
     """
     declared, injected = _assigned_names(namespace.get("In", []))
     given = by_key(((name, namespace[name]) for name in injected), declared)
-    for key in given.keys() - {*KEYS, *injected}:
-        raise ValueError(f"write the parameter {key} in lower case")
+    if misspelt := given.keys() - {*KEYS, *injected}:  # the cells read these by their exact names
+        raise ValueError(f"write the parameter {min(misspelt)} in lower case")
     return overridden(namespace, given)
 
 

@@ -46,8 +46,8 @@ def share_out(given: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """The parameters that each notebook takes, checked here before any kernel starts."""
     defaults = {name: declared(NOTEBOOKS / f"{name}.ipynb") for name in FIGURES}
     known = {key: None for values in defaults.values() for key in values if key != "out"}
-    for key in given.keys() - known.keys():
-        raise ValueError(f"no figure uses {key}: remove it; the figures take {', '.join(known)}")
+    if unused := ", ".join(key for key in given if key not in known):
+        raise ValueError(f"no figure uses {unused}: keep to {', '.join(known)}")
     runs = {}
     for name, values in defaults.items():
         runs[name] = {key: value for key, value in given.items() if key in values}

@@ -31,12 +31,16 @@ def execute(notebook: Path, parameters: Mapping[str, Any], cwd: Path) -> Any:
     except papermill.PapermillExecutionError as error:
         reason = " ".join(str(error.evalue).split()) or "a check failed"
         raise ValueError(f"{notebook.stem}, cell {error.exec_count}: {reason}") from error
+    except RuntimeError as error:  # the kernel was killed, or never started
+        raise ValueError(f"{notebook.stem} did not finish ({error}); nothing was saved") from error
     language = {"name": "python", "pygments_lexer": "ipython3"}
     run.metadata = {"kernelspec": run.metadata.kernelspec, "language_info": language}
     for cell in run.cells:
         cell.metadata = {"tags": tags} if (tags := cell.metadata.get("tags")) else {}
-        for output in cell.get("outputs", []):  # a widget lives only as long as its kernel
-            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+        if cell.cell_type == "code":  # progress bars and widgets mean nothing once it has run
+            cell.outputs = [o for o in cell.outputs if not o.get("text", "").startswith("\r")]
+            for output in cell.outputs:
+                output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
     return run
 
 
