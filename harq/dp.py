@@ -103,6 +103,8 @@ def _refine(limits: Constraints, grid: Grid, box: Array) -> Iterator[Trellis]:
         # Two more levels keep a feasible path in every grid: the shortest round, and the target.
         spares = np.c_[spares, np.full(rounds, total)]
         margins = np.c_[margins, np.full(rounds, limits.target)]
+        if limits.equal:  # the early blocks lie far apart, where the levels are few
+            margins = np.c_[margins, _steady_margins(limits)]
         margins[-1] = limits.target
         margins[0] = np.maximum(margins[0], limits.first)
         passes.append(_viterbi(limits, spares, margins, grid.dispersion))
@@ -116,6 +118,13 @@ def _refine(limits: Constraints, grid: Grid, box: Array) -> Iterator[Trellis]:
         moved = np.abs(found - centres)[:, :-1].max(1, initial=0) / widths
         widths *= np.where((moved > 0.5) & (index > 0), 0.85, 0.55)
         centres = found
+
+
+def _steady_margins(limits: Constraints) -> Array:
+    """The margins of the longest equal blocks, all at the one rate that meets the target."""
+    sent = np.floor(limits.budget / limits.weights.sum()) * np.arange(1, len(limits.weights) + 1)
+    rate = rate_for_margin(limits.target, sent[-1], limits.nats)
+    return margin(sent * rate - limits.nats, sent * dispersion(rate))
 
 
 def best_path(passes: list[Trellis]) -> Survivors:

@@ -58,7 +58,26 @@ def careful_minimum(limits: Constraints) -> Points:
         for index, row in enumerate(owner[rivals]):
             if found.energy[index] < best.energy[row]:
                 best.put(row, found.take(index))
+    _lengthen_first_round(limits, best)
     return best
+
+
+def _lengthen_first_round(limits: Constraints, best: Points) -> None:
+    """Where the long round comes late, try its spare symbols in the first round instead.
+
+    That gives the rounds between a chance to decode. Until they have one, the energy is flat
+    in that direction, so no descent finds it.
+    """
+    longest = limits.longest(best.n)
+    if not (rows := np.flatnonzero((longest > 0) & (limits.weights[:, 0] == 1))).size:
+        return
+    n, rates = best.n[rows], best.rates[rows]
+    spare = (n - limits.shortest[rows]) * (np.arange(n.shape[1]) <= longest[rows, None])
+    n -= spare
+    n[:, 0] += spare.sum(1)
+    found = best_of(limits.take(rows), n[:, None], rates[:, None])
+    better = found.converged & (found.energy < best.energy[rows] * (1 + 1e-12))
+    best.put(rows[better], found.take(better))
 
 
 def restart(limits: Constraints, n: Array, rates: Array) -> Points:

@@ -32,7 +32,9 @@ def start(limits: Constraints, surplus: Index, late: Mask) -> tuple[Array, Array
     # The nats that reach those margins at about the one-shot rate.
     symbols = limits.budget[:, None] / limits.weights[:, :1]
     rate = np.minimum((nats + np.sqrt(np.minimum(symbols, 2 * nats))) / symbols, 69)
-    sent = rate * symbols_for_margin(c, rate, nats) * ((place >= 0) | (first > -3))
+    # Of the merged rounds the first is the long one, unless a linear delay rewards the last.
+    long_first = (limits.weights[:, :1] == 1) | (first > -3)
+    sent = rate * symbols_for_margin(c, rate, nats) * ((place >= 0) | long_first)
     # Lemma 3 fails at a margin above sqrt(V) / 3: such a round keeps some power, whatever N is.
     least = 3 * c / np.sqrt(2 * sent + 1e-9) - 1
     sent[:, 1:] = np.maximum(sent[:, 1:] - sent[:, :-1], 0)

@@ -22,6 +22,7 @@ TRAPS = [
     dict(bits=21, latency=23, rounds=4, outage=4.36e-7, linear_delay=0.041, max_first_error=3.3e-6),
     dict(bits=10, latency=10, rounds=5, outage=5.4e-10, linear_delay=0.133, equal_blocks=True),
     dict(bits=1447, latency=4427, rounds=5, outage=2.64e-6, fixed_delay=37.1, linear_delay=0.012),
+    dict(bits=2408, latency=11778, rounds=6, outage=0.00373, min_blocklength=936),
     dict(bits=573, latency=22, rounds=6, outage=4.3e-7),
     dict(bits=23, latency=13, rounds=8, outage=1.62e-7),
     dict(bits=2, latency=274, rounds=2, outage=0.00143),
@@ -47,6 +48,12 @@ def test_never_above_the_dp(problems):
     for schedule in filter(None, harq.solve_many(problems)):
         assert not schedule.violations
         assert schedule.energy <= harq.solve(schedule.problem, "dp").energy * (1 + 1e-9)
+
+
+def test_a_round_that_rarely_decodes_is_not_missed():
+    problem = harq.Problem(bits=1474, latency=2060, rounds=5, outage=1.6e-7, min_blocklength=229)
+    n, powers = np.array([1144, 229, 229, 229, 229]), np.expm1([0.582, 0.582, 0.582, 0.554])
+    assert harq.solve(problem).energy <= peers.finish(problem, n, np.r_[powers, 1]).energy
 
 
 def test_never_above_slsqp():

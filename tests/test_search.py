@@ -34,6 +34,11 @@ def test_the_three_methods_agree(rounds):
             assert 1 - 1e-9 < schedule.energy / exact.energy < 1.002, problem
 
 
+def test_the_dp_copes_with_many_equal_blocks_at_a_high_rate():
+    problem = replace(PROBLEM, bits=20_000, latency=1440, rounds=12, equal_blocks=True)
+    assert harq.solve(problem, "dp").energy < harq.solve(problem).energy * 1.002
+
+
 def test_even_the_coarsest_grid_is_feasible():
     grid = harq.Grid(latency=3, dispersion=1, margin=3, refinements=0)
     problems = cases.sample(6, 60, extreme=True)
