@@ -41,6 +41,11 @@ class Constraints(NamedTuple):
         """The latency left when every round is as short as it may be."""
         return self.budget - (self.weights * self.shortest).sum(-1)
 
+    @property
+    def linear(self) -> Mask:
+        """Where there is a linear delay."""
+        return self.weights[:, 0] > 1
+
     def reaches_target(self, missing: Array, spread: Array) -> Mask:
         """Whether `missing` nats at dispersion `spread` meet the outage, rounding forgiven."""
         return margin(self.nats * SAFETY / 2 - missing, spread) >= self.target - SAFETY / 2

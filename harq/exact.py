@@ -35,7 +35,7 @@ def careful_minimum(limits: Constraints) -> Points:
     stuck = ((relaxed.rates == 0) | (relaxed.rates >= limits.cap[:, None])).any(1)
     stuck |= limits.longest(relaxed.n) > 0  # it may have strayed where early rounds are wasted
     forced = ((relaxed.n <= limits.shortest) & (relaxed.n > 1)).any(1) | limits.equal
-    loophole = (limits.weights[:, 0] > 1) & (limits.first < 0)  # an early round may be wasted
+    loophole = limits.linear & (limits.first < 0)  # an early round may be wasted
     contested = stuck | forced | loophole | ~relaxed.converged
     if rounds == 1 or not contested.any():
         return _whole(limits, relaxed)
@@ -69,7 +69,7 @@ def _lengthen_first_round(limits: Constraints, best: Points) -> None:
     in that direction, so no descent finds it.
     """
     longest = limits.longest(best.n)
-    if not (rows := np.flatnonzero((longest > 0) & (limits.weights[:, 0] == 1))).size:
+    if not (rows := np.flatnonzero((longest > 0) & ~limits.linear)).size:
         return
     n, rates = best.n[rows], best.rates[rows]
     spare = (n - limits.shortest[rows]) * (np.arange(n.shape[1]) <= longest[rows, None])

@@ -11,7 +11,7 @@ import numpy as np
 
 from harq.constraints import Constraints
 from harq.derivatives import diagonal, hessian, slopes
-from harq.model import Array, Mask
+from harq.model import Array, Mask, margins
 from harq.newton import Points, settle
 from harq.start import start
 
@@ -22,7 +22,7 @@ def interior_minimum(limits: Constraints) -> Points:
     """The best whole schedule of each row, marked as converged where every check passed."""
     rounds = limits.weights.shape[1]
     best = Points.blank(limits)
-    rows = np.flatnonzero((limits.weights[:, 0] == 1) & (limits.spare > 2 * rounds))
+    rows = np.flatnonzero(~limits.linear & (limits.spare > 2 * rounds))
     if limits.equal or rounds > 8 or not rows.size:
         return best
     limits = limits.take(rows)
@@ -68,7 +68,7 @@ def _attempt(limits: Constraints) -> Points:
     best = points.take(rows[:, 0] * finalists + energy.argmin(1))
     good &= (best.n >= limits.shortest).all(1) & (best.n.sum(1) <= limits.budget)
     if (limits.first > -np.inf).any():
-        good &= slopes(best.n, best.rates, limits.nats, lengths=False).c[:, 0] > limits.first
+        good &= margins(best.n, best.rates, limits.nats[:, None])[:, 0] > limits.first
     return best._replace(converged=good & (best.rates < limits.cap[:, None]).all(1))
 
 

@@ -63,9 +63,8 @@ def rate_for_margin(target: Real, blocklength: Real, missing: Real, spread: Real
     for a negative one, so Newton's method is monotone from the bound that starts it here.
     """
     needed = missing + target * np.sqrt(spread) > 0
-    missing = np.where(
-        needed, missing, 1 + np.abs(target) * np.sqrt(spread)
-    )  # any solvable stand-in
+    # Where no round is needed, any solvable stand-in will do.
+    missing = np.where(needed, missing, 1 + np.abs(target) * np.sqrt(spread))
     # A round's dispersion is at most its length, and at most twice its nats.
     loud = missing + target * np.sqrt(spread + blocklength)
     room = spread + 2 * missing
@@ -85,9 +84,8 @@ def _newton(rate: Array, target: Real, n: Real, missing: Real, spread: Real) -> 
         moving = np.abs(step) > 1e-8 * rate + 1e-18  # the error left is this squared
         if not (left := np.count_nonzero(moving)):
             break
-        if (
-            moving.size > 1000 and moving.size > 4 * left
-        ):  # a few stragglers need not hold up the rest
+        # A few stragglers need not hold up the rest.
+        if moving.size > 1000 and moving.size > 4 * left:
             columns = np.broadcast_arrays(rate, target, n, missing, spread)
             rate[moving] = _newton(*(column[moving] for column in columns))
             break

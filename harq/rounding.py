@@ -19,7 +19,7 @@ def round_lengths(limits: Constraints, relaxed: Points) -> tuple[Points, Mask]:
     rough = (relaxed.n < limits.shortest + 2) | (relaxed.rates == 0)
     rough |= relaxed.rates > limits.cap[:, None] * 0.97
     # It also ranks by the latency used in whole symbols, all of it.
-    loose = (limits.weights[:, 0] > 1) | (relaxed.n.sum(1) < limits.budget - 1e-6)
+    loose = limits.linear | (relaxed.n.sum(1) < limits.budget - 1e-6)
     return best, rough.any(1) | loose | ~relaxed.converged
 
 
@@ -37,7 +37,7 @@ def _nearest_points(limits: Constraints, relaxed: Points) -> tuple[Array, Array,
     # The inverse transpose of the Cholesky factor is triangular the other way: n comes last.
     factor = np.linalg.inv(np.linalg.cholesky(hessian)).mT * scale[..., None]
     steps, width, offsets = np.zeros((count, 1, 2 * rounds)), 2 * rounds, np.arange(-1.0, 2)
-    if (limits.weights[:, 0] > 1).any():
+    if limits.linear.any():
         # Under a linear delay most choices waste a fraction of a symbol, so try more. The least
         # wasteful may lie far off, where the real blocklengths add up to a whole number.
         pull = model.basis[:, rounds:].sum(1, keepdims=True) @ factor

@@ -33,7 +33,7 @@ def start(limits: Constraints, surplus: Index, late: Mask) -> tuple[Array, Array
     symbols = limits.budget[:, None] / limits.weights[:, :1]
     rate = np.minimum((nats + np.sqrt(np.minimum(symbols, 2 * nats))) / symbols, 69)
     # Of the merged rounds the first is the long one, unless a linear delay rewards the last.
-    long_first = (limits.weights[:, :1] == 1) | (first > -3)
+    long_first = ~limits.linear[:, None] | (first > -3)
     sent = rate * symbols_for_margin(c, rate, nats) * ((place >= 0) | long_first)
     # Lemma 3 fails at a margin above sqrt(V) / 3: such a round keeps some power, whatever N is.
     least = 3 * c / np.sqrt(2 * sent + 1e-9) - 1
@@ -47,7 +47,7 @@ def start(limits: Constraints, surplus: Index, late: Mask) -> tuple[Array, Array
     n = sent / np.minimum(rates, np.where(late, np.inf, limits.cap)[:, None])
     n = np.ones(n.shape) if limits.equal else n
     n = limits.fit(n * (limits.budget / (limits.weights * n).sum(1))[:, None])
-    if not limits.equal and (limits.weights[:, 0] > 1).any():
+    if not limits.equal and limits.linear.any():
         n = _enough_symbols(limits, n)
     shared = (sent * opening).sum(1, keepdims=True) / (n * opening).sum(1, keepdims=True)
     return n, np.where(opening, shared, sent / n / (1 + 3 * late[:, None]))
