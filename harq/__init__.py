@@ -3,16 +3,21 @@
 An independent implementation of "Energy-Latency Tradeoff in Ultra-Reliable Low-Latency
 Communication with Retransmissions" (arXiv:1805.01332). Blocklengths and times count complex
 channel uses, powers are linear SNRs, and energies are in units of N0.
+
+The files beside this one are the paper; start at `model`. The folders go beyond it.
 """
 
+from typing import TYPE_CHECKING
+
+from harq import _old_paths
+from harq.accuracy.bounds import converse_bits
+from harq.accuracy.simulation import simulate
 from harq.asymptotics import asymptotic_energy
-from harq.bounds import converse_bits
 from harq.dp import Grid
 from harq.model import error_probabilities
 from harq.parameters import problems, read_problems
 from harq.problem import InfeasibleError, Problem
 from harq.schedule import Schedule, evaluate
-from harq.simulation import simulate
 from harq.solvers import best_rounds, solve, solve_many
 
 __all__ = [
@@ -31,3 +36,6 @@ __all__ = [
     "solve",
     "solve_many",
 ]
+
+if not TYPE_CHECKING:  # a type checker should still catch a misspelt name
+    __getattr__ = _old_paths.moved_module

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import harq
-from harq.bounds import shannon_error
-from harq.density import louder, power_margin, threshold_errors
-from harq.simulation import draw_nats
+from harq.accuracy.bounds import shannon_error
+from harq.accuracy.density import louder, power_margin, threshold_errors
+from harq.accuracy.simulation import draw_nats
 from tests import cases
 
 

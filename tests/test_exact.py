@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import harq
-from harq import exact, newton
+from harq import exact
 from harq.constraints import feasible_constraints
-from harq.derivatives import hessian, slopes
+from harq.exact import newton
+from harq.exact.derivatives import hessian, slopes
 from harq.model import LN2, margins, q_function, round_energies
 from tests import cases, peers
 

@@ -3,8 +3,8 @@
 import pytest
 
 import harq
-from harq import report
-from harq.link import Link
+from harq.notebook import report
+from harq.parameters.link import Link
 
 PROBLEM = {"bits": 256, "latency": 400, "rounds": 3, "outage": 1e-5}
 

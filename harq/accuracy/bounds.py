@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betaln, ndtr, softmax
 
-from harq.density import log_above, tilted_tail
+from harq.accuracy.density import log_above, tilted_tail
 from harq.model import LN2, Array, dispersion
 from harq.problem import MAX_LATENCY, MAX_POWER, MIN_ERROR, count, number
 

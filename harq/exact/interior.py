@@ -10,10 +10,10 @@ from functools import cache
 import numpy as np
 
 from harq.constraints import Constraints
-from harq.derivatives import diagonal, hessian, slopes
+from harq.exact.derivatives import diagonal, hessian, slopes
+from harq.exact.newton import Points, settle
+from harq.exact.start import start
 from harq.model import Array, Mask, margins
-from harq.newton import Points, settle
-from harq.start import start
 
 FINALISTS = 4
 

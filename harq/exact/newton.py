@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harq.constraints import SAFETY, Constraints
+from harq.exact.quadratic import Quadratic, convex_part, quadratic
 from harq.model import (
     Array,
     Index,
@@ -15,7 +16,6 @@ from harq.model import (
     rate_for_margin,
     round_energies,
 )
-from harq.quadratic import Quadratic, convex_part, quadratic
 
 MAX_STEPS = 80
 TOLERANCE = 1e-10  # of the energy; the step that promises less is still taken, and squares it

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harq.constraints import Constraints
-from harq.derivatives import diagonal, hessian, slopes
+from harq.exact.derivatives import diagonal, hessian, slopes
 from harq.model import Array, Index, Mask
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from harq.constraints import Constraints
+from harq.exact.newton import Points, descend, settle
+from harq.exact.quadratic import convex_part, quadratic
 from harq.model import Array, Index, Mask
-from harq.newton import Points, descend, settle
-from harq.quadratic import convex_part, quadratic
 
 
 def round_lengths(limits: Constraints, relaxed: Points) -> tuple[Points, Mask]:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from harq.constraints import Constraints
-from harq.interior import interior_minimum
+from harq.exact.interior import interior_minimum
+from harq.exact.newton import Points, descend, settle
+from harq.exact.rounding import best_of, improve_lengths, round_lengths
+from harq.exact.start import start
 from harq.model import Array, Index, Mask
-from harq.newton import Points, descend, settle
-from harq.rounding import best_of, improve_lengths, round_lengths
-from harq.start import start
 
 
 def minimise(limits: Constraints) -> Points:

@@ -7,7 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from harq.constraints import infeasibility
-from harq.link import Link
+from harq.parameters.link import Link
 from harq.problem import Problem
 from harq.schedule import Schedule
 from harq.table import Table

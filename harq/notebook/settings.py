@@ -1,25 +1,108 @@
-"""How a notebook turns its `parameters` cell, and what papermill injects, into problems."""
+"""How a notebook turns its `parameters` cell, and what papermill injects, into problems.
+
+The `read_` functions see only their arguments, so they work in a script just the same.
+"""
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from typing import Any
 
-from harq.parameters import KEYS, by_key, listed, problems
+from harq.parameters import KEYS, by_key, listed, problems, sweep
+from harq.parameters.link import Link
 from harq.problem import MAX_LATENCY, Problem
 
 _UNLESS_GIVEN = {"rounds": 2, "latency": MAX_LATENCY}  # for a notebook without these parameters
+_PAPERS_TARGET = {"outage": 1e-5, "reliability": "99.999 %"}
+
+
+def read_problem(**parameters: Any) -> Problem:
+    """One problem, from values that may have units. A value of None counts as left out.
+
+    A notebook offers both `outage` and `reliability`, with one of them set to the paper's
+    target. Setting the other one replaces it.
+
+    >>> problem = read_problem(bits="32 bytes", latency=400, rounds=3,
+    ...                        outage=1e-5, reliability="99.9 %", symbol_rate=None)
+    >>> problem.bits, problem.outage
+    (256, 0.001)
+    """
+    given = _given(parameters)
+    if "rounds" not in given:
+        raise ValueError("rounds is missing: add it")
+    for key, value in given.items():
+        if len(listed(key, value)) > 1:
+            raise ValueError(f"{key}={value!r:.60}: this notebook takes one value, not a list")
+    return problems(**given)[0]
+
+
+def read_values(key: str, written: Any, *, symbol_rate: Any = None) -> list[Any]:
+    """The distinct values of a swept parameter, in the model's units, in rising order.
+
+    >>> read_values("fixed_delay", ["50 us", 10], symbol_rate="400 kHz")
+    [10.0, 20.0]
+    """
+    stand_in = {"bits": 1, "latency": 1, "rounds": 1, "outage": 0.1}
+    found = problems(**stand_in | _given({"symbol_rate": symbol_rate}) | {key: written})
+    return sorted({getattr(problem, key) for problem in found})
+
+
+def read_sweep(**parameters: Any) -> list[tuple[Link, Problem]]:
+    """Every combination of the values, each with its link; otherwise as `read_problem`."""
+    return sweep(_given(parameters))
+
+
+def check_spelling(namespace: MutableMapping[str, Any]) -> None:
+    """Stop the run if papermill injected a name that the notebook, given as `globals()`, lacks.
+
+    papermill only warns of such a name, and then uses the default. Capitals are forgiven.
+    """
+    injected = _injected(namespace)
+    if {"outage", "reliability"} <= _without_none(injected).keys():
+        raise ValueError("both outage and reliability are given: keep one")
+    namespace.update(injected)
+
+
+def _given(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    given = _without_none(parameters)
+    if given.keys() >= _PAPERS_TARGET.keys():
+        for key, preset in _PAPERS_TARGET.items():
+            if isinstance(given[key], float | str) and given[key] == preset:
+                del given[key]
+                break
+    return given
+
+
+def _without_none(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in parameters.items() if value is not None}
+
+
+def _injected(namespace: Mapping[str, Any]) -> dict[str, Any]:
+    """What papermill's cell sets, under the names of the `parameters` cell that comes before it."""
+    cells = namespace.get("In", [])
+    for before, cell in zip(cells[-2::-1], cells[:0:-1], strict=True):
+        if cell.startswith("# Parameters\n"):
+            given = by_key(((name, namespace[name]) for name in _targets(cell)), _targets(before))
+            for key in given.keys() & KEYS - _PAPERS_TARGET.keys():
+                listed(key, given[key])  # an empty value is a slip, not a wish for the default
+            return given
+    return {}
+
+
+def _targets(source: str) -> list[str]:
+    """The names that a cell assigns to, found without running it."""
+    nodes = ast.walk(ast.parse(source))
+    return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
+
+
+# Notebooks that users have saved call the four functions below with `globals()`.
 
 
 def settings(namespace: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters in a notebook's `globals()`, as written, ready for `harq.problems`.
-
-    papermill only warns of a name that the notebook lacks, and then uses the default.
-    Here that is an error.
-    """
-    declared, injected = _assigned_names(namespace.get("In", []))
-    given = by_key(((name, namespace[name]) for name in injected), declared)
-    if misspelt := given.keys() - {*KEYS, *injected}:  # the cells read these by their exact names
-        raise ValueError(f"write the parameter {min(misspelt)} in lower case")
+    """The parameters in a notebook's `globals()`, as written, ready for `harq.problems`."""
+    given = _injected(namespace)
+    for key in given.keys() - KEYS:  # the cells read these by their exact names
+        if namespace[key] != given[key]:
+            raise ValueError(f"write the parameter {key} in lower case")
     return overridden(namespace, given)
 
 
@@ -34,28 +117,11 @@ def overridden(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[st
 
 
 def problem(namespace: Mapping[str, Any], *swept: str) -> Problem:
-    """The notebook's one problem, leaving out the `swept` keys."""
+    """`read_problem` of a notebook's `globals()`, leaving out the `swept` keys."""
     given = {key: value for key, value in settings(namespace).items() if key not in swept}
-    for key, value in given.items():
-        if len(listed(key, value)) > 1:
-            raise ValueError(f"{key}={value!r:.60}: this notebook takes one value, not a list")
-    return problems(**{**_UNLESS_GIVEN, **given})[0]
+    return read_problem(**{**_UNLESS_GIVEN, **given})
 
 
 def values(namespace: Mapping[str, Any], key: str) -> list[Any]:
-    """The distinct values of a swept parameter, in the model's units, in rising order."""
+    """`read_values` of a notebook's `globals()`."""
     return sorted({getattr(p, key) for p in problems(**{**_UNLESS_GIVEN, **settings(namespace)})})
-
-
-def _assigned_names(cells: list[str]) -> tuple[list[str], list[str]]:
-    """The names set by the `parameters` cell, and by the cell that papermill puts after it."""
-    for before, cell in zip(cells[-2::-1], cells[:0:-1], strict=True):
-        if cell.startswith("# Parameters\n"):
-            return _targets(before), _targets(cell)
-    return [], []
-
-
-def _targets(source: str) -> list[str]:
-    """The names that a cell assigns to, found without running it."""
-    nodes = ast.walk(ast.parse(source))
-    return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from harq import units
-from harq.link import Link
-from harq.parameter_file import parse_entries, read_entries
+from harq.parameters import units
+from harq.parameters.file import parse_entries, read_entries
+from harq.parameters.link import Link
 from harq.problem import MIN_ERROR, Problem, checked_field, number
 
 MAX_SWEEP = 100_000
