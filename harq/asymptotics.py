@@ -1,4 +1,4 @@
-"""Results 3 and 4: the least energy when latency is unlimited."""
+"""Results 3 and 4: the least energy when latency is unlimited. See notebooks 05 and 06."""
 
 import math
 

@@ -1,4 +1,7 @@
-"""A problem's constraints as the solvers see them, and the test of whether they can be met."""
+"""A problem's constraints as the solvers see them, and the test of whether they can be met.
+
+Every method starts from `constraints` or `feasible_constraints`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,6 +15,7 @@ from harq.problem import MAX_POWER, InfeasibleError, Problem, latency_weights
 # The solvers aim this far (relatively) inside the error targets, so that rounding never
 # leaves a schedule on the wrong side of them.
 SAFETY = 1e-13
+HOPELESS = -9  # a margin whose error is 1 to double precision
 
 
 class Constraints(NamedTuple):
@@ -72,14 +76,17 @@ def constraints(problems: Sequence[Problem]) -> tuple[Constraints, dict[int, Inf
     weights = np.array([latency_weights(problem) for problem in problems])
     budget = latency * (1 + 1e-14) - rounds * fixed  # a hair more forgives binary fractions
     budget = np.where(weights[:, 0] == 1, np.floor(budget), budget)
-    nats, cap = bits * LN2 * (1 + SAFETY), np.log1p(np.minimum(power, MAX_POWER))
-    target, first = q_inverse(outage) + SAFETY, q_inverse(first_error) + SAFETY
+    nats = bits * LN2 * (1 + SAFETY)
+    cap = np.log1p(np.minimum(power, MAX_POWER))
+    target = q_inverse(outage) + SAFETY
+    first = q_inverse(first_error) + SAFETY
     if rounds == 1:  # the first round is also the last
         target = np.maximum(target, first)
 
     # Nothing is more reliable than sending every symbol at the cap.
-    total = np.ceil(symbols_for_margin(target, cap, nats * (1 - SAFETY / 4)))
-    opening = np.ceil(symbols_for_margin(np.maximum(first, -9), cap, nats * (1 - SAFETY / 4)))
+    forgiven = nats * (1 - SAFETY / 4)
+    total = np.ceil(symbols_for_margin(target, cap, forgiven))
+    opening = np.ceil(symbols_for_margin(np.maximum(first, HOPELESS), cap, forgiven))
     shortest = least[:, None].repeat(rounds, 1)
     no_room = (weights * shortest).sum(1) > budget
     shortest[:, 0] = np.maximum(least, opening * (first_error < 1))

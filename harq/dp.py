@@ -1,9 +1,9 @@
-"""The paper's dynamic programme: a Viterbi search over the states (N_m, V_m, c_m).
+"""Our refinement of the paper's dynamic programme, behind `solve(problem, method="dp")`.
 
-A grid fine enough to be accurate everywhere would take some 1e11 transitions. So the grid
-only decides which paths compete: the cheapest path into each cell survives, and carries its
-exact sums, which keeps it exactly feasible. The search is then repeated on finer grids
-around the best path. N_m is the latency used, delays included, and may end below N.
+The paper's own algorithm, in `viterbi`, rounds every state (N_m, V_m, c_m) to one fixed grid.
+Here the grid only decides which paths compete: the cheapest path into each cell survives, and
+carries its exact sums, which keeps it exactly feasible. The search is then repeated on finer
+grids around the best path. N_m is the latency used, delays included, and may end below N.
 """
 
 from collections.abc import Iterator
@@ -19,6 +19,19 @@ from harq.model import Array, Index, Mask, dispersion, margin, q_function, rate_
 from harq.problem import Problem, count
 
 MAX_TRANSITIONS = 3_000_000  # in one round; about 450 MB
+MAX_LEVELS = 1000  # on one axis; the limit above is usually reached first
+
+# The second starting grid covers the states that an ordinary optimum passes through.
+LIKELY_SPARE = -5  # the logit of the least share of latency left, about 0.7 %
+LIKELY_MARGIN = -1  # the arcsinh of the lowest margin, an error of about 0.88
+TRIAL_REFINEMENTS = 2  # enough to tell which starting grid leads to the better minimum
+
+# Each pass shrinks the box around the best path, by one of two factors.
+FAST_ZOOM = 0.55  # still two levels of the old grid on either side of the path
+SLOW_ZOOM = 0.85  # leaves room to follow a path that has not settled
+NEAR_EDGE = 0.5  # a path has not settled if it moved by this share of the box's half-width
+
+SLICE_PADDING = 1.001  # keeps the largest dispersion of a cell inside its last slice
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,8 +44,9 @@ class Grid:
     refinements: int = 9
 
     def __post_init__(self) -> None:
-        for name, low in ("latency", 3), ("dispersion", 1), ("margin", 3), ("refinements", 0):
-            object.__setattr__(self, name, count(name, getattr(self, name), 1000, low))
+        fewest = {"latency": 3, "dispersion": 1, "margin": 3, "refinements": 0}
+        for name, low in fewest.items():
+            object.__setattr__(self, name, count(name, getattr(self, name), MAX_LEVELS, low))
         transitions = ((self.latency + 1) * (self.margin + 1)) ** 2 * self.dispersion
         if transitions > MAX_TRANSITIONS:
             raise ValueError(
@@ -78,22 +92,26 @@ def search(problem: Problem, grid: Grid | None = None) -> list[Trellis]:
     limits = feasible_constraints(problem).take(0)
     # Both axes are stretched to spend their levels where paths differ: latency by a logit, for
     # few symbols used or few left, and the margin by an arcsinh, for values near 0.
-    reach, top = np.log(limits.spare + 2), np.arcsinh(limits.target)
+    reach = np.log(limits.spare + 2)
+    top = np.arcsinh(limits.target)
     everywhere = np.array([[-reach, reach], [-np.arcsinh(limits.nats), top]])
     # That grid is too coarse to tell many rounds apart, and may waste some at the front. So a
     # second covers only states where most of the latency is spent and decoding has a chance.
-    likely = np.array([[-np.minimum(reach, 5), 0], [-1, top]])
+    likely = np.array([[np.maximum(-reach, LIKELY_SPARE), 0], [LIKELY_MARGIN, top]])
     searches = [_refine(limits, grid, box) for box in (everywhere, likely)]
-    trial = min(grid.refinements, 2) + 1  # passes of each, before only the better one goes on
-    first, second = (list(islice(passes, trial)) for passes in searches)
-    better = searches[bool(best_path(second).energy[-1] < best_path(first).energy[-1])]
-    return [*first, *second, *better]
+    trial_passes = 1 + min(grid.refinements, TRIAL_REFINEMENTS)
+    first, second = (list(islice(passes, trial_passes)) for passes in searches)
+    second_is_better = best_path(second).energy[-1] < best_path(first).energy[-1]
+    remaining = searches[1] if second_is_better else searches[0]
+    return [*first, *second, *remaining]
 
 
 def _refine(limits: Constraints, grid: Grid, box: Array) -> Iterator[Trellis]:
     """Search the stretched states in `box`, then ever smaller boxes around the best path."""
-    rounds, total = len(limits.weights), limits.spare + 1
-    centres, widths = box.mean(1)[:, None].repeat(rounds, 1), (box[:, 1] - box[:, 0]) / 2
+    rounds = len(limits.weights)
+    total = limits.spare + 1
+    centres = box.mean(1)[:, None].repeat(rounds, 1)  # a row for each axis, a column a round
+    widths = (box[:, 1] - box[:, 0]) / 2
     passes: list[Trellis] = []
     for index in range(grid.refinements + 1):
         spare_at = centres[0, :, None] + widths[0] * _offsets(grid.latency)
@@ -113,16 +131,18 @@ def _refine(limits: Constraints, grid: Grid, box: Array) -> Iterator[Trellis]:
         best = best_path(passes)
         spare = np.maximum(best.spare, 0)
         found = np.array([np.log((spare + 1) / (total - spare)), np.arcsinh(best.margin)])
+        # A silent first round has a margin near minus infinity, where no box can be centred.
         found[1] = np.maximum(found[1], -2 * np.arcsinh(limits.nats))
-        # An axis narrows slowly while the path still moves near its edge.
         moved = np.abs(found - centres)[:, :-1].max(1, initial=0) / widths
-        widths *= np.where((moved > 0.5) & (index > 0), 0.85, 0.55)
+        still_travelling = (moved > NEAR_EDGE) & (index > 0)
+        widths *= np.where(still_travelling, SLOW_ZOOM, FAST_ZOOM)
         centres = found
 
 
 def _steady_margins(limits: Constraints) -> Array:
     """The margins of the longest equal blocks, all at the one rate that meets the target."""
-    sent = np.floor(limits.budget / limits.weights.sum()) * np.arange(1, len(limits.weights) + 1)
+    block = np.floor(limits.budget / limits.weights.sum())
+    sent = block * np.arange(1, len(limits.weights) + 1)
     rate = rate_for_margin(limits.target, sent[-1], limits.nats)
     return margin(sent * rate - limits.nats, sent * dispersion(rate))
 
@@ -139,27 +159,41 @@ def _offsets(levels: int) -> Array:
 
 def _viterbi(limits: Constraints, spares: Array, margins: Array, cells: int) -> Trellis:
     """Recursion (13), on the given levels of spare latency and margin for each round."""
+    # Before the first round, all the latency is left and all the nats are missing.
     start = (limits.spare, limits.nats, 0, -np.inf, 0, 0, 0, 0)
-    stages, transitions = [Survivors(*np.array(start)[:, None])], 0
+    stages = [Survivors(*np.array(start)[:, None])]
+    transitions = 0
     for m in range(len(spares)):
         spare_levels, margin_levels = np.unique(spares[m]), np.unique(margins[m])
         paths = _extend(limits, m, stages[-1], spare_levels, margin_levels)
         transitions += len(paths.energy)
         viable = np.flatnonzero(_can_finish(limits, m, paths))
+        # Number the cells: by spare latency, then by margin, then by dispersion.
         cell = _nearest(spare_levels, paths.spare[viable]) * len(margin_levels)
         cell += _nearest(margin_levels, paths.margin[viable])
         cell = cell * cells + _slice_within(cell, paths.dispersion[viable], cells)
-        least = np.full(cell.max() + 1, np.inf)
-        np.minimum.at(least, cell, paths.energy[viable])
-        winners = np.flatnonzero(paths.energy[viable] == least[cell])
-        winners = viable[winners[np.unique(cell[winners], return_index=True)[1]]]
+        winners = viable[_cheapest_in_each(cell, paths.energy[viable])]
         stages.append(Survivors._make(values[winners] for values in paths))
+    return Trellis(stages[1:], _read_back(stages[1:]), transitions)
 
-    steps, index = [], int(stages[-1].energy.argmin())
-    for stage in stages[:0:-1]:
+
+def _cheapest_in_each(cell: Index, energy: Array) -> Index:
+    """The position of the least energy in each occupied cell; the first, in a tie."""
+    least = np.full(cell.max() + 1, np.inf)
+    np.minimum.at(least, cell, energy)
+    tied = np.flatnonzero(energy == least[cell])
+    _, first = np.unique(cell[tied], return_index=True)
+    return tied[first]
+
+
+def _read_back(stages: list[Survivors]) -> Survivors:
+    """The path to the cheapest survivor of the last round."""
+    steps = []
+    index = int(stages[-1].energy.argmin())
+    for stage in reversed(stages):
         steps.append([values[index] for values in stage])
         index = int(stage.parent[index])
-    return Trellis(stages[1:], Survivors(*np.array(steps[::-1]).T), transitions)
+    return Survivors(*np.array(steps[::-1]).T)
 
 
 def _extend(
@@ -171,19 +205,19 @@ def _extend(
     else:
         weight = limits.weights.sum() if limits.equal else limits.weights[m]
         most = np.floor(np.maximum(old.spare, 0) / weight)[:, None]
-        extra = np.clip(np.rint((old.spare[:, None] - np.r_[0, spares]) / weight), 0, most)
+        to_each_level = old.spare[:, None] - np.r_[0, spares]
+        extra = np.clip(np.rint(to_each_level / weight), 0, most)  # symbols beyond the fewest
         parent, level = np.nonzero(np.diff(extra, prepend=-1))  # each distinct length once
         n = limits.shortest[m] + extra[parent, level]
         spare = old.spare[parent] - weight * extra[parent, level]
-    parent, n, spare = (
-        parent.repeat(len(margins)),
-        n.repeat(len(margins)),
-        spare.repeat(len(margins)),
-    )
+    parent = parent.repeat(len(margins))
+    n = n.repeat(len(margins))
+    spare = spare.repeat(len(margins))
     aim = np.resize(margins, len(n))
     missing, spread = old.missing[parent], old.dispersion[parent]
     rate = np.minimum(rate_for_margin(aim, n, missing, spread), limits.cap)
-    missing, spread = missing - n * rate, spread + n * dispersion(rate)
+    missing = missing - n * rate
+    spread = spread + n * dispersion(rate)
     energy = old.energy[parent] + n * np.expm1(rate) * q_function(old.margin)[parent]
     return Survivors(spare, missing, spread, margin(-missing, spread), energy, n, rate, parent)
 
@@ -200,12 +234,15 @@ def _can_finish(limits: Constraints, m: int, paths: Survivors) -> Mask:
 
 
 def _nearest(levels: Array, values: Array) -> Index:
-    return np.searchsorted((levels[1:] + levels[:-1]) / 2, values)
+    midpoints = (levels[1:] + levels[:-1]) / 2
+    return np.searchsorted(midpoints, values)
 
 
 def _slice_within(cell: Index, values: Array, slices: int) -> Index:
     """Quantise `values` over the range that they take in each cell."""
-    low, high = np.full(cell.max() + 1, np.inf), np.zeros(cell.max() + 1)
+    low = np.full(cell.max() + 1, np.inf)
+    high = np.zeros(cell.max() + 1)
     np.minimum.at(low, cell, values)
     np.maximum.at(high, cell, values)
-    return ((values - low[cell]) / ((high - low)[cell] * 1.001 + 1e-9) * slices).astype(int)
+    span = (high - low)[cell] * SLICE_PADDING + 1e-9  # never 0, for a cell with one path
+    return ((values - low[cell]) / span * slices).astype(int)

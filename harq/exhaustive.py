@@ -1,6 +1,7 @@
 """The paper's brute force: every split of the latency, on a grid of powers.
 
 The last round's power is not on the grid: a bisection finds the least that meets the outage.
+`solve(problem, method="exhaustive")` calls this file.
 """
 
 import itertools
@@ -15,17 +16,21 @@ from harq.problem import Problem
 
 LEVELS = {1: 1, 2: 1000, 3: 100}  # of power in each round but the last, by number of rounds
 MAX_SPLITS = 3_000_000  # about half a minute
+EQUAL_SPLIT_COST = 500  # splits into equal blocks are far fewer, but are searched one at a time
+LENGTHS_AT_ONCE = 1000  # of the last round; bounds the memory
+BISECTIONS = 60  # enough for every digit of a rate
 
 
 def solve(problem: Problem) -> tuple[Array, Array]:
     """The blocklengths and rates of the best schedule on the grid."""
-    if (rounds := problem.rounds) > 3:
+    rounds = problem.rounds
+    if rounds not in LEVELS:
         raise ValueError(f"rounds={rounds} is too many for method='exhaustive': give 1 to 3")
     limits = feasible_constraints(problem).take(0)
     choices = np.floor(limits.spare / limits.weights) + 1
     splits = choices.prod() / math.factorial(rounds)
-    if limits.equal and rounds > 1:  # far fewer, but searched one at a time
-        splits = 500 * limits.spare / limits.weights.sum()
+    if limits.equal and rounds > 1:
+        splits = EQUAL_SPLIT_COST * limits.spare / limits.weights.sum()
     if splits > MAX_SPLITS:
         raise ValueError(
             f"latency={problem.latency} with rounds={rounds} is too large a search for "
@@ -68,14 +73,16 @@ def _splits(limits: Constraints) -> Iterator[tuple[Array, Array]]:
     ranges = [range(int(limits.spare / weight), -1, -1) for weight in limits.weights[:-1]]
     for extras in itertools.product(*ranges):
         left = limits.spare - limits.weights[:-1] @ extras
-        for most in range(math.floor(left / limits.weights[-1]), -1, -1000):
-            lengths = limits.shortest[-1] + np.arange(most, max(most - 1000, -1), -1)
+        for most in range(math.floor(left / limits.weights[-1]), -1, -LENGTHS_AT_ONCE):
+            lengths = limits.shortest[-1] + np.arange(most, max(most - LENGTHS_AT_ONCE, -1), -1)
             yield limits.shortest[:-1] + extras, lengths
 
 
 def _openings(limits: Constraints, n: Array, least: float) -> tuple[Array, Array, Array, Array]:
     """Every combination of levels for rounds of lengths `n` that costs less than `least`."""
-    rates, missing, spread, energy = np.empty((1, 0)), np.array([limits.nats]), *np.zeros((2, 1))
+    rates = np.empty((1, 0))
+    missing = np.array([limits.nats])
+    spread, energy = np.zeros((2, 1))
     levels = np.linspace(0, 1, LEVELS[len(n) + 1])
     for m, length in enumerate(n):
         # The levels are even in ln(1+P), up to the power that would meet the outage by itself.
@@ -100,7 +107,7 @@ def _meets(limits: Constraints, n: Real, rate: Real, missing: Array, spread: Arr
 def _bisect(limits: Constraints, n: Array, high: Array, missing: Array, spread: Array) -> Array:
     """The least rate up to `high` that meets the outage."""
     low, high = np.zeros(len(n)), np.where(_meets(limits, n, 0, missing, spread), 0, high)
-    for _ in range(60):
+    for _ in range(BISECTIONS):
         middle = (low + high) / 2
         meets = _meets(limits, n, middle, missing, spread)
         low, high = np.where(meets, low, middle), np.where(meets, middle, high)

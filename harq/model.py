@@ -3,6 +3,7 @@
 A round of n complex symbols at linear SNR P carries n ln(1+P) nats and adds
 n (1 - (1+P)^-2) to the dispersion V. The solvers work with the *rate* ln(1+P) and the
 *margin* c = (nats received - B ln 2) / sqrt(V), so that the error is Q(c).
+Every other file builds on this one.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Problem 1 as a validated record."""
+"""Problem 1 as a validated record, and the checks of numbers that every file uses."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A schedule of blocklengths and powers, with what it achieves."""
+"""A schedule of blocklengths and powers, with what it achieves: every solver's answer."""
 
 import math
 from collections.abc import Sequence

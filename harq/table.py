@@ -1,4 +1,4 @@
-"""A small table that reads well both as text and in Jupyter."""
+"""A small table that reads well both as text and in Jupyter; a `Schedule` prints as one."""
 
 from collections.abc import Iterable, Mapping
 from html import escape

@@ -1,4 +1,7 @@
-"""What the best code can and cannot do in one shot, to measure equation (1) against."""
+"""What the best code can and cannot do in one shot, to measure equation (1) against.
+
+Notebook 09 draws both bounds.
+"""
 
 import math
 

@@ -7,6 +7,7 @@ has mean 0, and the cumulant function
     K(s) = -n (ln(1 - z) + z) + n z^2 / (P (1 - z)),        z = 2 a s,
 
 which adds up over rounds. Tails come from inverting it, in logarithms and with no sampling.
+`bounds` and notebooks 08 and 09 use them.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Play the protocol packet by packet, with the exact law of the information density."""
+"""`harq.simulate`: play the protocol packet by packet, without equation (1)."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""First and second derivatives of the energy, for Newton's method.
+"""First and second derivatives of the energy, for `interior` and `quadratic`.
 
 A round has two variables: its nats u at a fixed length, and its length n at a fixed rate.
 With S and V the running sums of nats and of dispersion, and e = n P a round's energy,
@@ -37,28 +37,32 @@ class Slopes(NamedTuple):
 
 def slopes(n: Array, rates: Array, nats: Array, *, lengths: bool) -> Slopes:
     """The first derivatives in every u, and in every n too if `lengths`."""
+    rounds = n.shape[1]
     each, powers = dispersion(rates), np.expm1(rates)
     spread = np.maximum((n * each).cumsum(1), 1e-60)
     c = margin((n * rates).cumsum(1) - nats[:, None], spread)
-    reach, following = np.ones(n.shape), np.zeros(n.shape)
-    reach[:, 1:], following[:, :-1] = q_function(c[:, :-1]), (n * powers)[:, 1:]
+    reach = np.ones(n.shape)  # the chance that a round is sent
+    reach[:, 1:] = q_function(c[:, :-1])
+    following = np.zeros(n.shape)  # the energy of the round after it
+    following[:, :-1] = (n * powers)[:, 1:]
     density = np.exp(c * c * -0.5) / math.sqrt(2 * math.pi)
     cost = density * following
 
     # A round's own nats, dispersion, energy and term of E, differentiated in u and then in n.
-    gain, fade = 1 + powers, 2 - 2 * each
+    gain = 1 + powers  # the slope of the power in the rate
+    fade = 2 - 2 * each  # that of one symbol's dispersion
     own = np.array([np.ones(n.shape), fade, gain, reach * gain])
     if lengths:
         own = np.concatenate((own, [rates, each, powers, reach * powers]), 2)
     d_nats, d_each, d_own, d_term = own[:, :, None]
-    so_far, next_round = _masks(n.shape[1], own.shape[2])
+    so_far, next_round = _masks(rounds, own.shape[2])
     d_spread = d_each * so_far
     d_c = d_nats * so_far / np.sqrt(spread)[..., None] - (c / spread / 2)[..., None] * d_spread
     d_energy = (d_term - cost[:, None] @ d_c)[:, 0]
     d_cost = density[..., None] * d_own * next_round
-    return Slopes(
-        c, d_c, d_energy, cost, d_cost, spread, d_spread, own[3, :, : n.shape[1]] / n, -2 * fade / n
-    )
+    bend_energy = reach * gain / n
+    bend_spread = -2 * fade / n
+    return Slopes(c, d_c, d_energy, cost, d_cost, spread, d_spread, bend_energy, bend_spread)
 
 
 def hessian(at: Slopes, multipliers: Array) -> Array:
@@ -69,7 +73,7 @@ def hessian(at: Slopes, multipliers: Array) -> Array:
     bend = (per_spread / (4 * at.spread))[..., None] * at.d_spread
     half = at.d_c.mT @ mixed - at.d_spread.mT @ bend
     whole = half + half.mT
-    later = per_spread[:, ::-1].cumsum(1)[:, ::-1]
+    later = per_spread[:, ::-1].cumsum(1)[:, ::-1]  # a round's dispersion is in every later V
     diagonal(whole)[:, : at.c.shape[1]] += at.bend_energy + at.bend_spread * later
     return whole
 

@@ -2,7 +2,7 @@
 
 Each constraint takes the place of one variable of `derivatives`: the latency used that of the
 longest round's n, and the final margin that of the *pivot* round's u. In these coordinates the
-feasible set is a box.
+feasible set is a box. `newton` steps by this model, and `rounding` ranks whole lengths by it.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,23 @@ import numpy as np
 from harq.constraints import Constraints
 from harq.exact.derivatives import diagonal, hessian, slopes
 from harq.model import Array, Index, Mask
+
+TOUCHING = 1e-9  # a coordinate this close to a bound is on it
+LATENCY_NOISE = 1e-12  # of the latency used: less than this left over is rounding
+
+# How far one step may go. Beyond these, the model is a poor guide.
+MAX_RATE_RISE = 1  # a rate may double, and then gain this many nats a symbol
+MAX_SHRINK = 0.7  # of a blocklength
+MAX_GROWTH = 2  # times a blocklength
+
+PIVOT_ROOM = 0.02  # a good pivot can add this share to its nats before it meets the cap
+NEAR_FIRST_LIMIT = 0.3  # a first margin this close to its limit may reach it in one step
+
+# The rest concern the Hessian once it is scaled to a diagonal of about 1.
+FLAT_CURVATURE = 1e-3  # of the energy, across the box: the scale of a direction that is flat
+MIN_EIGENVALUE = 1e-11  # keeps the Newton step finite
+MIN_PIVOT = 1e-12  # below this, elimination finds a matrix indefinite
+SADDLE = -1e-6  # an eigenvalue below this is real, and not rounding noise
 
 
 class Quadratic(NamedTuple):
@@ -30,9 +47,8 @@ class Quadratic(NamedTuple):
     @property
     def held(self) -> Mask:
         """The coordinates that the gradient presses against a bound."""
-        return np.where(self.gradient > 0, self.low > -1e-9, self.high < 1e-9) | (
-            self.low == self.high
-        )
+        pressed = np.where(self.gradient > 0, self.low > -TOUCHING, self.high < TOUCHING)
+        return pressed | (self.low == self.high)
 
 
 def quadratic(limits: Constraints, n: Array, rates: Array, *, lengths: bool) -> Quadratic:
@@ -41,14 +57,20 @@ def quadratic(limits: Constraints, n: Array, rates: Array, *, lengths: bool) -> 
     at = slopes(n, rates, limits.nats, lengths=lengths)
     c, d_c = at.c, at.d_c
     change = np.tile(np.eye(d_c.shape[2]), (len(n), 1, 1))  # the derivative of each coordinate
-    low, high = -n * rates, n * np.minimum(limits.cap[:, None] - rates, rates + 1)
+    low = -n * rates
+    high = n * np.minimum(limits.cap[:, None] - rates, rates + MAX_RATE_RISE)
+
+    # The pivot is the last of the rounds that have the most room to move both ways.
     usable = (rates > 0) & (d_c[:, -1, :rounds] > 0)
-    score = usable * (1 + (high > -1e-9 * low) + (high > -0.02 * low))
-    at_first_limit = (c[:, 0] < limits.first + 0.3) & (high[:, 0] > 0)
-    score[:, 0] *= c[:, 0] > limits.first + 1e-9
-    pivot = rounds - 1 - score[:, ::-1].argmax(1)  # the last round with room both ways
+    score = usable * (1 + (high > -TOUCHING * low) + (high > -PIVOT_ROOM * low))
+    score[:, 0] *= c[:, 0] > limits.first + TOUCHING
+    pivot = rounds - 1 - score[:, ::-1].argmax(1)
+
+    # Near its limit, the first round's margin takes the place of its u.
+    at_first_limit = (c[:, 0] < limits.first + NEAR_FIRST_LIMIT) & (high[:, 0] > 0)
     at_first_limit &= (pivot > 0) & (d_c[:, 0, 0] > 0)
-    if (first := np.flatnonzero(at_first_limit)).size:
+    first = np.flatnonzero(at_first_limit)
+    if first.size:
         change[first, 0] = d_c[first, 0]
         low[first, 0] = np.minimum(limits.first[first] - c[first, 0], 0)
         high[first, 0] *= d_c[first, 0, 0]
@@ -63,7 +85,7 @@ def quadratic(limits: Constraints, n: Array, rates: Array, *, lengths: bool) -> 
     # The slope along a constraint's coordinate is its Lagrange multiplier.
     multipliers = np.zeros(n.shape)
     multipliers[:, -1] = gradient[rows, pivot]
-    multipliers[first, 0] += np.maximum(gradient[first, 0], 0) * (low[first, 0] > -1e-9)
+    multipliers[first, 0] += np.maximum(gradient[first, 0], 0) * (low[first, 0] > -TOUCHING)
     curvature = basis.mT @ hessian(at, multipliers) @ basis
     return Quadratic(gradient, curvature, low, high, basis, pivot, at_first_limit)
 
@@ -72,18 +94,19 @@ def _length_coordinates(limits: Constraints, n: Array, change: Array) -> tuple[A
     """Fill in `change` for the blocklengths, and return how far each may move in one step."""
     rows, longest = np.arange(len(n)), limits.longest(n)
     extra = n - limits.shortest
-    low = -np.minimum(extra, 0.7 * n)
-    high = np.maximum(np.minimum(limits.spare[:, None] / limits.weights - extra, 2 * n), 0)
+    low = -np.minimum(extra, MAX_SHRINK * n)
+    room = limits.spare[:, None] / limits.weights - extra
+    high = np.maximum(np.minimum(room, MAX_GROWTH * n), 0)
     used = (limits.weights * n).sum(1)
     weight = limits.weights.sum(1) if limits.equal else limits.weights[rows, longest]
     least = low[rows, longest] * weight
-    if limits.equal:
+    if limits.equal:  # the later rounds' coordinates are their differences from the first
         change[:, 1:, 0] = -1
         low[:] = high[:] = 0
     change[rows, longest] = limits.weights
     low[rows, longest] = least
     left = limits.budget - used
-    high[rows, longest] = np.minimum(left * (left > 1e-12 * used), 2 * used)
+    high[rows, longest] = np.minimum(left * (left > LATENCY_NOISE * used), MAX_GROWTH * used)
     return low, high
 
 
@@ -92,20 +115,21 @@ def convex_part(model: Quadratic, energy: Array) -> tuple[Array, Array, Mask]:
 
     Returns it, the scale of each coordinate (0 if held), and whether it was convex already.
     """
-    held, width = model.held, model.high - model.low + 1e-9
-    # The last term keeps the rounding noise of a flat direction from looking like a saddle.
-    size = (
-        np.abs(diagonal(model.hessian))
-        + (np.abs(model.gradient) + 1e-3 * energy[:, None] / width) / width
-    )
+    held = model.held
+    width = model.high - model.low + TOUCHING
+    # The floor keeps the rounding noise of a flat direction from looking like a saddle.
+    floor = (np.abs(model.gradient) + FLAT_CURVATURE * energy[:, None] / width) / width
+    size = np.abs(diagonal(model.hessian)) + floor
     scale = ~held / np.sqrt(size)
     scaled = model.hessian * scale[:, None] * scale[..., None]
-    diagonal(scaled)[:] += held + 1e-11
+    diagonal(scaled)[:] += held + MIN_EIGENVALUE
     convex = np.ones(len(scaled), bool)
-    if (bent := _indefinite(scaled)).any():
+    bent = _indefinite(scaled)
+    if bent.any():
         values, vectors = np.linalg.eigh(scaled[bent])
-        scaled[bent] = (vectors * np.maximum(np.abs(values), 1e-11)[:, None]) @ vectors.mT
-        convex[bent] = values[:, 0] > -1e-6
+        flipped = np.maximum(np.abs(values), MIN_EIGENVALUE)
+        scaled[bent] = (vectors * flipped[:, None]) @ vectors.mT
+        convex[bent] = values[:, 0] > SADDLE
     return scaled, scale, convex
 
 
@@ -117,6 +141,7 @@ def _indefinite(matrices: Array) -> Mask:
     except np.linalg.LinAlgError:  # NumPy does not say which failed, so eliminate by hand
         rest = matrices.transpose(1, 2, 0).copy()
         while len(rest):
-            bent |= rest[0, 0] < 1e-12
-            rest = rest[1:, 1:] - rest[1:, :1] * (rest[:1, 1:] / np.where(bent, np.inf, rest[0, 0]))
+            bent |= rest[0, 0] < MIN_PIVOT
+            pivot = np.where(bent, np.inf, rest[0, 0])
+            rest = rest[1:, 1:] - rest[1:, :1] * (rest[:1, 1:] / pivot)
     return bent

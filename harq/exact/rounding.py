@@ -1,25 +1,47 @@
-"""From real blocklengths to the best whole ones."""
+"""From real blocklengths to the best whole ones.
+
+`search` calls `round_lengths` on each real minimum, and `improve_lengths` where that is in doubt.
+"""
 
 import numpy as np
 
 from harq.constraints import Constraints
+from harq.exact.interior import NEAR_CAP
 from harq.exact.newton import Points, descend, settle
 from harq.exact.quadratic import convex_part, quadratic
 from harq.model import Array, Index, Mask
+
+NEAR_SHORTEST = 2  # symbols: a round this close to its least length may round onto it
+ALL_USED = 1e-6  # symbols: with less latency than this left, the constraint binds
+RIDGE = 1e-10  # keeps Cholesky's factor of a flat Hessian finite
+
+# The beam search keeps `width` choices, and tries lengths within `reach` of each real one. Under
+# a linear delay most choices waste a fraction of a symbol, so many more are tried.
+WIDTH_PER_ROUND, REACH = 2, 1
+LINEAR_WIDTH, LINEAR_REACH = 144, 6
+SHORTLIST = 6  # one in this many of a wide beam gets its own powers
+
+MAX_DISTANCE = 7  # symbols move between rounds at most this far apart, or 32 rounds are too slow
+DOUBLING = 0.7  # about ln 2: a rate that rises by this doubles the power
+REAL_GAIN = 1e-11  # of the energy: a move that gains less is rounding, and could cycle
+STRIDE_DIVISOR = 16  # a move takes at most about one part in this of the longest round
+MAX_REFILL = 2  # symbols that the longest round takes up after a move; more is no leftover
+FORECAST_SLACK = 2  # a choice is dropped if it trails by this many times its forecast's error
 
 
 def round_lengths(limits: Constraints, relaxed: Points) -> tuple[Points, Mask]:
     """The best whole schedule near each real minimum, and where that ranking is in doubt."""
     if limits.equal:
-        n = np.floor(relaxed.n)[:, None] + np.arange(2.0)[:, None]
-        return best_of(limits, n, (relaxed.n * relaxed.rates)[:, None] / n), ~relaxed.converged
+        down_and_up = np.floor(relaxed.n)[:, None] + np.arange(2.0)[:, None]
+        same_nats = (relaxed.n * relaxed.rates)[:, None] / down_and_up
+        return best_of(limits, down_and_up, same_nats), ~relaxed.converged
     n, rates, excess = _nearest_points(limits, relaxed)
     best = best_of(limits, n, rates, relaxed.energy[:, None] + excess)
     # A parabola is a poor guide to a round of very few symbols, or to one at a bound.
-    rough = (relaxed.n < limits.shortest + 2) | (relaxed.rates == 0)
-    rough |= relaxed.rates > limits.cap[:, None] * 0.97
+    rough = (relaxed.n < limits.shortest + NEAR_SHORTEST) | (relaxed.rates == 0)
+    rough |= relaxed.rates > limits.cap[:, None] * NEAR_CAP
     # It also ranks by the latency used in whole symbols, all of it.
-    loose = limits.linear | (relaxed.n.sum(1) < limits.budget - 1e-6)
+    loose = limits.linear | (relaxed.n.sum(1) < limits.budget - ALL_USED)
     return best, rough.any(1) | loose | ~relaxed.converged
 
 
@@ -29,27 +51,31 @@ def _nearest_points(limits: Constraints, relaxed: Points) -> tuple[Array, Array,
     With L L' the inverse Hessian, the step L z costs |z|^2 / 2. L is triangular, so the rounds
     can be rounded one by one, keeping the cheapest few choices so far: a beam search.
     """
-    (count, rounds), longest = relaxed.n.shape, limits.longest(relaxed.n)
+    count, rounds = relaxed.n.shape
+    longest = limits.longest(relaxed.n)
     rows = np.arange(count)[:, None]
     model = quadratic(limits, relaxed.n, relaxed.rates, lengths=True)
     hessian, scale, _ = convex_part(model, np.minimum(relaxed.energy, 1e100))
-    hessian += 1e-10 * np.eye(2 * rounds)
+    hessian += RIDGE * np.eye(2 * rounds)
     # The inverse transpose of the Cholesky factor is triangular the other way: n comes last.
     factor = np.linalg.inv(np.linalg.cholesky(hessian)).mT * scale[..., None]
-    steps, width, offsets = np.zeros((count, 1, 2 * rounds)), 2 * rounds, np.arange(-1.0, 2)
+    steps = np.zeros((count, 1, 2 * rounds))
+    width, reach = WIDTH_PER_ROUND * rounds, REACH
     if limits.linear.any():
-        # Under a linear delay most choices waste a fraction of a symbol, so try more. The least
-        # wasteful may lie far off, where the real blocklengths add up to a whole number.
+        # The least wasteful choice may lie far off, where the real blocklengths add up to a
+        # whole number. So the beam also starts from the two nearest such places.
         pull = model.basis[:, rounds:].sum(1, keepdims=True) @ factor
         direction = pull @ factor.mT / ((pull * pull).sum(2, keepdims=True) + 1e-30)
         fraction = relaxed.n.sum(1)[:, None, None] % 1
         steps = np.concatenate((0 * fraction, -fraction, 1 - fraction), 1) * direction
-        width, offsets = 144, np.arange(-6.0, 7)
+        width, reach = LINEAR_WIDTH, LINEAR_REACH
 
+    offsets = np.arange(-reach, reach + 1.0)
     cost = np.zeros(steps.shape[:2])
     for m in reversed(range(rounds)):
         column = factor[:, None, :, rounds + m]
         deviation = column[..., rounds + m, None]
+        # The longest round takes what the others leave, and a held one does not move.
         skipped = (longest == m)[:, None, None] | (deviation == 0)
         if skipped.all():
             continue
@@ -59,48 +85,64 @@ def _nearest_points(limits: Constraints, relaxed: Points) -> tuple[Array, Array,
         barred = np.where(skipped, offsets != 0, whole < limits.shortest[:, m, None, None])
         costs = np.where(barred, np.inf, cost[..., None] + z * z / 2).reshape(count, -1)
         kept = costs.argsort(1)[:, :width]
-        steps = steps[rows, kept // len(offsets)] + z.reshape(count, -1, 1)[rows, kept] * column
+        parents = steps[rows, kept // len(offsets)]
+        steps = parents + z.reshape(count, -1, 1)[rows, kept] * column
         cost = costs[rows, kept]
 
     change = steps @ model.basis.mT
     real = relaxed.n[:, None] + change[..., rounds:]
     n = _fill(limits, np.rint(real), longest, False)
+    # A choice costs its curvature, and the price of the latency that it leaves unused.
     price = np.maximum(-model.gradient[rows, rounds + longest[:, None]], 0)
     cost = np.where(cost < np.inf, np.abs((steps @ model.hessian * steps).sum(2)) / 2, np.inf)
     cost += price * ((real - n) * limits.weights[:, None]).sum(2)
     cost[(n < limits.shortest[:, None]).any(2)] = np.inf
     rates = (relaxed.rates[:, None] * real + change[..., :rounds]) / np.maximum(n, 1)
-    kept = cost.argsort(1)[:, : max(2 * rounds, width // 6)]
+    finalists = max(WIDTH_PER_ROUND * rounds, width // SHORTLIST)
+    kept = cost.argsort(1)[:, :finalists]
     return n[rows, kept], rates[rows, kept], cost[rows, kept]
 
 
-def improve_lengths(limits: Constraints, best: Points) -> Points:
-    """Move symbols between rounds, re-optimising the powers, until no single symbol helps."""
-    rounds, eye = best.n.shape[1], np.eye(best.n.shape[1])
-    pairs = [eye[i] - eye[j] for i in range(rounds) for j in range(max(i - 7, 0), i)]
-    moves = np.ones((1, rounds)) if limits.equal else np.array([*eye, *pairs])
-    moves = np.concatenate((moves, -moves))
-    rows, stride = np.flatnonzero(best.energy < np.inf), np.ones(len(best.n))
+def improve_lengths(limits: Constraints, best: Points, *, swaps: bool = False) -> Points:
+    """Move symbols between rounds, re-optimising the powers, until no single symbol helps.
+
+    With `swaps`, also move two at once, in ways that leave a linear delay as it is.
+    """
+    moves = _moves(best.n.shape[1], limits.equal, swaps)
+    rows = np.flatnonzero(best.energy < np.inf)
+    stride = np.ones(len(best.n))
     while rows.size:
         bounds, here = limits.take(rows), best.take(rows)
-        n = here.n[:, None] + stride[rows, None, None] * moves
+        n: Array = here.n[:, None] + stride[rows, None, None] * moves
         if not limits.equal:
             longest = bounds.longest(here.n)
-            n = _fill(bounds, n, longest, moves.T[longest] == 0)
+            untouched = moves.T[longest] == 0
+            n = _fill(bounds, n, longest, untouched)
         # A round keeps its nats, unless that would more than double its power.
-        rates = np.minimum(
-            (here.n * here.rates)[:, None] / np.maximum(n, 1), here.rates[:, None] + 0.7
-        )
-        rates = np.where(here.rates[:, None] < bounds.cap[:, None, None], rates, np.inf)
+        same_nats = (here.n * here.rates)[:, None] / np.maximum(n, 1)
+        rates = np.minimum(same_nats, here.rates[:, None] + DOUBLING)
+        below_cap = here.rates[:, None] < bounds.cap[:, None, None]
+        rates = np.where(below_cap, rates, np.inf)  # a round at the cap stays there
         found = best_of(bounds, n, rates, cutoff=here.energy)
-        better = found.energy < here.energy * (1 - 1e-11)
+        better = found.energy < here.energy * (1 - REAL_GAIN)
         best.put(rows[better], found.take(better))
         # Strides grow while they help, so that a distant minimum takes few moves.
-        stride[rows] = np.where(
-            better, np.minimum(2 * stride[rows], found.n.max(1) // 16 + 1), stride[rows] // 2
-        )
+        longer = np.minimum(2 * stride[rows], found.n.max(1) // STRIDE_DIVISOR + 1)
+        stride[rows] = np.where(better, longer, stride[rows] // 2)
         rows = rows[stride[rows] > 0]
     return best
+
+
+def _moves(rounds: int, equal: bool, swaps: bool) -> Array:
+    """Each way to add a symbol, take one away, or pass one from a round to another."""
+    eye = np.eye(rounds)
+    pairs = [(i, j) for i in range(rounds) for j in range(max(i - MAX_DISTANCE, 0), i)]
+    passes = [eye[i] - eye[j] for i, j in pairs]
+    if swaps:  # one symbol goes a round later, and another a round earlier
+        later = np.diff(eye, axis=0)
+        passes += [later[i] - later[j] for i, j in pairs if i < rounds - 1]
+    moves = np.ones((1, rounds)) if equal else np.array([*eye, *passes])
+    return np.concatenate((moves, -moves))
 
 
 def _fill(limits: Constraints, n: Array, longest: Index, grow: Mask | bool) -> Array:
@@ -108,7 +150,7 @@ def _fill(limits: Constraints, n: Array, longest: Index, grow: Mask | bool) -> A
     rows = np.arange(len(n))
     left = limits.budget[:, None] - (n * limits.weights[:, None]).sum(2)
     room = np.floor(left / limits.weights[rows, longest, None])
-    n[rows, :, longest] += np.where(grow & (room <= 2), room, np.minimum(room, 0))
+    n[rows, :, longest] += np.where(grow & (room <= MAX_REFILL), room, np.minimum(room, 0))
     return n
 
 
@@ -125,12 +167,14 @@ def best_of(
     allowed &= (n * limits.weights[:, None]).sum(2) <= limits.budget[:, None]
     n = np.where(allowed[..., None], n, limits.shortest[:, None])
     bounds = limits.take(np.arange(count).repeat(choices))
-    points = settle(bounds, n.reshape(-1, rounds), rates.reshape(-1, rounds), n.argmax(2).ravel())
-    energy = points.energy.reshape(count, choices)
+    pivot = n.argmax(2).ravel()  # the longest round absorbs a change most cheaply
+    points = settle(bounds, n.reshape(-1, rounds), rates.reshape(-1, rounds), pivot)
+    energy = points.energy.reshape(count, choices)  # a view, which follows the descent
     energy[~allowed] = np.inf
     least = energy.min(1) if cutoff is None else np.minimum(energy.min(1), cutoff)
-    if forecast is not None:  # drop a choice that trails by much more than its forecast erred
+    if forecast is not None:
         with np.errstate(invalid="ignore"):
-            energy[energy - 2 * np.abs(energy - forecast) > least[:, None]] = np.inf
+            at_best = energy - FORECAST_SLACK * np.abs(energy - forecast)
+            energy[at_best > least[:, None]] = np.inf
     descend(bounds, points, lengths=False, cutoff=least.repeat(choices))
     return points.take(np.arange(count) * choices + energy.argmin(1))

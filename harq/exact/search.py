@@ -1,4 +1,7 @@
-"""The exact solver: relax the blocklengths to real numbers, descend from good starts, round."""
+"""The exact solver: relax the blocklengths to real numbers, descend from good starts, round.
+
+`solvers` calls `minimise` for every problem, and `restart` for the few that it cannot confirm.
+"""
 
 import numpy as np
 
@@ -9,11 +12,15 @@ from harq.exact.rounding import best_of, improve_lengths, round_lengths
 from harq.exact.start import start
 from harq.model import Array, Index, Mask
 
+SAME_MINIMUM = 1e-8  # descents whose energies differ by less have found the same schedule
+UNCONFIRMED_GAIN = 1e-9  # what a schedule must save to replace one that may be a local minimum
+
 
 def minimise(limits: Constraints) -> Points:
     """The best schedule found for each row of feasible `limits`."""
     best = interior_minimum(limits)
-    if (rest := ~best.converged).any():
+    rest = ~best.converged
+    if rest.any():
         best.put(rest, careful_minimum(limits.take(rest)))
     return best
 
@@ -21,7 +28,8 @@ def minimise(limits: Constraints) -> Points:
 def careful_minimum(limits: Constraints) -> Points:
     """The same with no short cut: any constraint may bind, and minima may compete."""
     count, rounds = limits.weights.shape
-    if (decided := limits.first >= limits.target).any():
+    decided = limits.first >= limits.target
+    if decided.any():
         best = Points.blank(limits)
         best.put(decided, _first_round_only(limits.take(decided)))
         if not decided.all():
@@ -40,44 +48,31 @@ def careful_minimum(limits: Constraints) -> Points:
     if rounds == 1 or not contested.any():
         return _whole(limits, relaxed)
 
+    # Descend again with each number of surplus rounds, and where stuck, from late guesses too.
     starts = np.stack((contested, stuck), 1)[..., None].repeat(rounds, 2)
     starts[:, 0, 0] = False  # done already
     extra, late, surplus = np.nonzero(starts)
     others = _relax(limits.take(extra), surplus, late == 1)
-    owner = np.r_[np.arange(count), extra]
+    owner = np.r_[np.arange(count), extra]  # the row of `limits` behind each real minimum
     relaxed = Points._make(map(np.concatenate, zip(relaxed, others, strict=True)))
+    return _best_whole(limits, relaxed, owner)
+
+
+def _best_whole(limits: Constraints, relaxed: Points, owner: Index) -> Points:
+    """Round each owner's lowest real minimum, and then any other that could still beat it."""
     order = np.lexsort((relaxed.energy, owner))
     owner, relaxed = owner[order], relaxed.take(order)
     lowest = np.diff(owner, prepend=-1) > 0
     best = _whole(limits, relaxed.take(lowest))
     # Rounding only adds energy, so a real minimum above the best whole schedule is beaten.
-    distinct = relaxed.energy > np.roll(relaxed.energy, 1) * (1 + 1e-8)
+    distinct = relaxed.energy > np.roll(relaxed.energy, 1) * (1 + SAME_MINIMUM)
     rivals = ~lowest & distinct & (relaxed.energy < best.energy[owner])
     if rivals.any():
         found = _whole(limits.take(owner[rivals]), relaxed.take(rivals))
         for index, row in enumerate(owner[rivals]):
             if found.energy[index] < best.energy[row]:
                 best.put(row, found.take(index))
-    _lengthen_first_round(limits, best)
     return best
-
-
-def _lengthen_first_round(limits: Constraints, best: Points) -> None:
-    """Where the long round comes late, try its spare symbols in the first round instead.
-
-    That gives the rounds between a chance to decode. Until they have one, the energy is flat
-    in that direction, so no descent finds it.
-    """
-    longest = limits.longest(best.n)
-    if not (rows := np.flatnonzero((longest > 0) & ~limits.linear)).size:
-        return
-    n, rates = best.n[rows], best.rates[rows]
-    spare = (n - limits.shortest[rows]) * (np.arange(n.shape[1]) <= longest[rows, None])
-    n -= spare
-    n[:, 0] += spare.sum(1)
-    found = best_of(limits.take(rows), n[:, None], rates[:, None])
-    better = found.converged & (found.energy < best.energy[rows] * (1 + 1e-12))
-    best.put(rows[better], found.take(better))
 
 
 def restart(limits: Constraints, n: Array, rates: Array) -> Points:
@@ -86,21 +81,27 @@ def restart(limits: Constraints, n: Array, rates: Array) -> Points:
     relaxed = Points._make(values.copy() for values in best)
     descend(limits, relaxed, lengths=True)
     found = _whole(limits, relaxed)
-    better = found.energy < best.energy * (1 - 1e-9 * ~found.converged)
+    better = found.energy < best.energy * (1 - UNCONFIRMED_GAIN * ~found.converged)
     best.put(better, found.take(better))
     return best
 
 
 def _whole(limits: Constraints, relaxed: Points) -> Points:
+    """The best whole schedule near each real minimum."""
     best, doubtful = round_lengths(limits, relaxed)
     if doubtful.any():
         best.put(doubtful, improve_lengths(limits.take(doubtful), best.take(doubtful)))
+    # At the power cap, no rate can make up for a symbol lost to a linear delay.
+    tight = limits.linear & (best.rates >= limits.cap[:, None]).any(1)
+    if tight.any() and not limits.equal:
+        best.put(tight, improve_lengths(limits.take(tight), best.take(tight), swaps=True))
     # A silent round is a trap: a little power there adds more dispersion than it is worth.
     best.converged[:] &= relaxed.converged & (best.rates > 0).all(1)
     return best
 
 
 def _relax(limits: Constraints, surplus: Index, late: Mask) -> Points:
+    """A local minimum over real blocklengths, from the start that `surplus` and `late` pick."""
     points = settle(limits, *start(limits, surplus, late))
     descend(limits, points, lengths=True)
     return points

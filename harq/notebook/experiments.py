@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from IPython.display import display
 
 from harq.model import LN2, Array, q_function
 from harq.problem import MAX_LATENCY, Problem
@@ -47,4 +46,11 @@ def lemma_3_floor(bits: float) -> float:
 
 def say(text: str) -> None:
     """Show a finding as a sentence. Its numbers are computed, and nbval checks them."""
+    try:
+        from IPython.display import display
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            "say needs Jupyter: install harq with its notebooks extra, as in "
+            'pip install ".[notebooks]"'
+        ) from error
     display({"text/markdown": f"> {text}", "text/plain": text}, raw=True)

@@ -1,7 +1,13 @@
-"""One style for every figure, and the way each is shown and saved."""
+"""One style for every figure, and the way each is shown and saved.
+
+A notebook opens a figure with `axes` or `panels`, draws on it, and ends with `show`. The style
+holds between those two calls; the user's own matplotlib settings return afterwards.
+"""
 
 import csv
 import io
+import json
+import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +17,9 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
+from PIL.PngImagePlugin import PngInfo
+
+from harq.notebook import drawn
 
 ENERGY = r"mean energy $E$ (units of $N_0$)"
 GAIN = r"energy saved over one shot, $G$ (%)"
@@ -41,6 +50,9 @@ STYLE: dict[Any, Any] = {
     "lines.markersize": 4.5,
     "pdf.fonttype": 42,
 }
+SHARP_DPI = 160  # a PNG has more dots than it is shown at, for dense screens and for print
+
+_users_settings: dict[Any, Any] = {}  # set aside while one of our figures is open
 
 
 def axes(xlabel: str, ylabel: str, **settings: Any) -> Axes:
@@ -50,7 +62,7 @@ def axes(xlabel: str, ylabel: str, **settings: Any) -> Axes:
 
 def panels(*settings: Mapping[str, Any]) -> list[Axes]:
     """A new figure with a panel for each of `settings`, side by side."""
-    plt.rcParams.update(STYLE)
+    _use_our_style()
     width = 4.8 if len(settings) == 1 else min(4.2 * len(settings), 10)
     row = plt.subplots(1, len(settings), figsize=(width, 3.5), squeeze=False)[1][0]
     for ax, setting in zip(row, settings, strict=True):
@@ -61,16 +73,44 @@ def panels(*settings: Mapping[str, Any]) -> list[Axes]:
 def show(name: str = "", out: str = "", data: Mapping[str, Iterable[Any]] | None = None) -> None:
     """Add legends and display the figure. Given a folder `out`, also save it, and its `data`."""
     figure = _finish()
+    picture = _sharp_png(figure)
     if out:
-        _save(figure, Path(str(out)) / name, data)
-    plt.show()
+        _save(figure, picture, Path(str(out)) / name, data)
+    ipython = sys.modules.get("IPython")
+    if ipython and hasattr(ipython.get_ipython(), "kernel"):
+        # Sent by hand, so that the picture arrives whatever matplotlib's backend is.
+        bundle = {"image/png": picture, "text/plain": repr(figure)}
+        size = {"image/png": {"width": round(figure.bbox.width)}}
+        from IPython.display import display
+
+        display(bundle, metadata=size, raw=True)
+        plt.close(figure)
+    else:
+        plt.show()
+    _restore_users_style()
 
 
 def png() -> bytes:
     """Close the figure and return it as a picture, for a widget to hold."""
-    _finish().savefig(picture := io.BytesIO(), format="png")
+    picture = io.BytesIO()
+    _finish().savefig(picture, format="png")
     plt.close()
+    _restore_users_style()
     return picture.getvalue()
+
+
+def _use_our_style() -> None:
+    """Start from matplotlib's defaults, so that a `matplotlibrc` changes no picture."""
+    kept = "backend", "backend_fallback", "interactive"
+    ours = {key: plt.rcParamsDefault[key] for key in plt.rcParamsDefault if key not in kept}
+    if not _users_settings:
+        _users_settings.update({key: plt.rcParams[key] for key in ours})
+    plt.rcParams.update(ours | STYLE)
+
+
+def _restore_users_style() -> None:
+    plt.rcParams.update(_users_settings)
+    _users_settings.clear()
 
 
 def _finish() -> Figure:
@@ -84,13 +124,24 @@ def _finish() -> Figure:
             ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             ax.xaxis.set_major_formatter("{x:g}")
             ax.xaxis.set_minor_formatter("")
+    drawn.round_off(figure)
     return figure
 
 
-def _save(figure: Figure, stem: Path, data: Mapping[str, Iterable[Any]] | None) -> None:
+def _sharp_png(figure: Figure) -> bytes:
+    notes = PngInfo()
+    notes.add_text("Axes", json.dumps(drawn.describe(figure)), zip=True)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=SHARP_DPI, pil_kwargs={"pnginfo": notes})
+    return picture.getvalue()
+
+
+def _save(
+    figure: Figure, picture: bytes, stem: Path, data: Mapping[str, Iterable[Any]] | None
+) -> None:
     stem.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})  # the same bytes
-    figure.savefig(stem.with_suffix(".png"), dpi=160)
+    stem.with_suffix(".png").write_bytes(picture)
     if data is not None:
         with stem.with_suffix(".csv").open("w", newline="", encoding="utf-8") as file:
             rows = zip(*(map(_cell, column) for column in data.values()), strict=True)
