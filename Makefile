@@ -18,10 +18,10 @@ export PARAMS OUT
 export OPENBLAS_NUM_THREADS := 1
 export OMP_NUM_THREADS := 1
 
-.PHONY: help figures design lab test lint notebooks bench lock
+.PHONY: help figures design lab test test-slow lint notebooks bench lock
 
 help:  ## list these targets
-	@sed -n 's/^\([a-z]*\):.*## /\1	/p' Makefile | awk -F'	' '{printf "make %-10s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z-]*\):.*## /\1	/p' Makefile | awk -F'	' '{printf "make %-10s %s\n", $$1, $$2}'
 
 figures: $(SETUP)  ## redraw the paper's eight figures; PARAMS=my.yaml OUT=folder for your own
 	@$(PY) -m scripts.figures
@@ -33,7 +33,11 @@ lab: $(SETUP)  ## open the notebooks in JupyterLab
 	$(PY) -m jupyterlab notebooks/00_overview.ipynb --ServerApp.root_dir=. --allow-root
 
 test: $(SETUP)  ## run the tests and doctests, and check every notebook's stored output
-	$(PY) -m pytest -q -n 2 --dist loadgroup --nbval --nbval-current-env harq tests notebooks README.md
+	$(PY) -m pytest -q -n 2 --dist loadgroup --nbval --nbval-current-env -m "not slow" \
+		--ignore tests/released harq tests notebooks README.md
+
+test-slow: $(SETUP)  ## run the tests that take too long for `make test`
+	$(PY) -m pytest -q -n 2 -m slow tests
 
 lint: $(SETUP)  ## run ruff and mypy
 	$(PY) -m ruff check .

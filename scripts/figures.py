@@ -51,9 +51,10 @@ def share_out(given: dict[str, Any]) -> dict[str, dict[str, Any]]:
     runs = {}
     for name, values in defaults.items():
         runs[name] = {key: value for key, value in given.items() if key in values}
-        namespace = notebook.overridden(values, runs[name])
-        notebook.problem(namespace, *SWEPT)
-        notebook.values(namespace, "rounds")
+        written = {"latency": 1} | notebook.overridden(values, runs[name])
+        notebook.read_sweep(**written)
+        single = {key: value for key, value in written.items() if key not in SWEPT}
+        notebook.read_problem(**single, rounds=1)
     return runs
 
 

@@ -97,6 +97,25 @@ def sweeps(problems):
     table("Sweeps through solve_many", header, map(row, (1000, 10_000, 100_000)))
 
 
+def mixed_options():
+    """The problems that leave the short cut, beside a plain sample in the same run."""
+
+    def row(name, problems):
+        solved = harq.solve_many(problems, progress=False)
+        feasible = [schedule.problem for schedule in solved if schedule]
+        alone = 1e3 * np.array([timed(harq.solve, p, repeats=1)[0] for p in feasible])
+        together, _ = timed(lambda: harq.solve_many(feasible, progress=False), repeats=1)
+        times = *np.percentile(alone, [50, 99]), 1e3 * together / len(feasible)
+        return [name, len(feasible), *(f"{time:.1f}" for time in times)]
+
+    samples = {
+        "default options": cases.sample(5, 512, options=False),
+        "mixed options": cases.sample(5, 512, share=0.4),
+    }
+    header = ["sample", "feasible", "median (ms)", "99th percentile (ms)", "each in a sweep (ms)"]
+    table("Mixed options", header, (row(*sample) for sample in samples.items()))
+
+
 def main():
     plain = [
         (p, energy)
@@ -118,6 +137,7 @@ def main():
     growth("rounds", [2, 4, 8, 16])
     growth("latency", [200, 10**4, 10**6])
     sweeps(problems)
+    mixed_options()
 
 
 if __name__ == "__main__":

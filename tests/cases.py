@@ -31,8 +31,11 @@ def label(problem):
     return ",".join(f"{k}={v:g}" for k, v in fields.items() if v != getattr(plain, k))
 
 
-def sample(seed, count, *, options=True, extreme=False):
-    """Seeded problems from the working range, or from all that the limits allow."""
+def sample(seed, count, *, options=True, extreme=False, share=0.22):
+    """Seeded problems from the working range, or from all that the limits allow.
+
+    Each option is set in that `share` of them.
+    """
     rng = np.random.default_rng(seed)
 
     def spread(low, high):
@@ -53,7 +56,7 @@ def sample(seed, count, *, options=True, extreme=False):
             "max_power": math.expm1(min(bits / latency, 50) + 0.02) * spread(1, 30),
             "equal_blocks": True,
         }
-        chosen = {key: value for key, value in choices.items() if options and rng.random() < 0.22}
+        chosen = {key: value for key, value in choices.items() if options and rng.random() < share}
         problems.append(
             harq.Problem(bits=bits, latency=latency, rounds=rounds, outage=outage, **chosen)
         )

@@ -1,5 +1,11 @@
 import pytest
 
+from tests.pictures import NbvalPictures
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(NbvalPictures())  # this file's own hooks reach only tests/
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):

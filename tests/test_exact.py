@@ -57,6 +57,17 @@ def test_a_round_that_rarely_decodes_is_not_missed():
     assert harq.solve(problem).energy <= peers.finish(problem, n, np.r_[powers, 1]).energy
 
 
+def test_a_symbol_is_swapped_between_rounds_at_the_cap():
+    """Under a linear delay no single move helps here, but two at once do."""
+    problem = harq.Problem(
+        bits=516, latency=1027, rounds=5, outage=1e-4, linear_delay=0.19, max_first_error=0.1,
+        max_power=1.56,
+    )  # fmt: skip
+    schedule = harq.solve(problem)
+    assert schedule.blocklengths == (490, 1, 5, 12, 38) and not schedule.violations
+    assert schedule.energy < 583.4519
+
+
 def test_never_above_slsqp():
     for problem in cases.sample(3, 25, options=False):
         if problem.rounds > 1 and not (peer := peers.slsqp(problem)).violations:

@@ -10,7 +10,7 @@ import pytest
 
 import harq
 from scripts.running import NOTEBOOKS, staged
-from tests import cases
+from tests import cases, pictures
 
 ROOT = NOTEBOOKS.parent
 LINK = "bits: 32 bytes\nlatency: 400\noutage: 1e-5\n"
@@ -41,6 +41,9 @@ def test_the_committed_figures_are_current(tmp_path):
         len(contents(tmp_path)) == 8 * 3
         and contents(tmp_path).keys() == contents(ROOT / "figures").keys()
     )
+    for fresh in tmp_path.glob("*.png"):
+        stored = (ROOT / "figures" / fresh.name).read_bytes()
+        pictures.assert_same(fresh.read_bytes(), stored, f"{fresh.name} is stale: run make figures")
     for fresh in tmp_path.glob("*.csv"):
         new, old = (
             np.genfromtxt(p, delimiter=",", names=True)

@@ -1,0 +1,69 @@
+"""The top of `harq` is the paper alone, and imports run one way."""
+
+import ast
+import graphlib
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import harq
+from harq._old_paths import MOVED
+
+PACKAGE = Path(harq.__file__).parent
+BELOW_SOLVERS = {"top", "exact", "radio", "accuracy"}
+MAY_IMPORT = {
+    "top": {"top"},
+    "exact": {"top", "exact"},
+    "radio": {"top", "exact", "radio"},
+    "accuracy": {"top", "radio", "accuracy"},
+    "solvers": BELOW_SOLVERS,
+    "parameters": BELOW_SOLVERS | {"solvers", "parameters"},
+    "notebook": BELOW_SOLVERS | {"solvers", "parameters", "notebook"},
+}
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def part(module):
+    name = module.split(".")[1]
+    return name if name in MAY_IMPORT else "top"
+
+
+def imports(module):
+    """The modules of harq that one of them imports, wherever in the file it does so."""
+    found = set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                found.add(name if name in MODULES or name in MOVED else node.module)
+    return {name for name in found if name.split(".")[0] == "harq"}
+
+
+def test_the_top_is_small():
+    assert len(list(PACKAGE.glob("*.py"))) <= 13
+
+
+@pytest.mark.parametrize("module", sorted(MODULES.keys() - {"harq"}))
+def test_imports_run_one_way(module):
+    for imported in imports(module):
+        assert imported != "harq" and imported not in MOVED
+        assert part(imported) in MAY_IMPORT[part(module)], imported
+
+
+def test_there_are_no_cycles():
+    graph = {module: imports(module) for module in MODULES}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == MODULES.keys()
+
+
+def test_importing_harq_loads_neither_matplotlib_nor_jupyter():
+    code = "import sys, harq, harq.density; print(*{name.split('.')[0] for name in sys.modules})"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "numpy" in loaded
+    assert not {"matplotlib", "IPython", "ipykernel", "ipywidgets", "papermill"} & set(loaded)

@@ -1,0 +1,44 @@
+"""How a notebook reads its parameters."""
+
+import sys
+
+import pytest
+
+import harq
+from harq import notebook
+from harq.notebook.experiments import say
+
+SIZE = {"bits": "32 bytes", "latency": 400, "rounds": 2}
+
+
+@pytest.mark.parametrize(
+    ("outage", "reliability", "expected"),
+    [(1e-5, None, 1e-5), (1e-5, "99.9 %", 1e-3), ("1e-7", "99.999 %", 1e-7), (None, 0.99, 0.01)],
+)
+def test_either_target_replaces_the_papers(outage, reliability, expected):
+    problem = notebook.read_problem(**SIZE, outage=outage, reliability=reliability)
+    assert problem == harq.Problem(bits=256, latency=400, rounds=2, outage=expected)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [({"reliability": "99 %"}, "both"), ({"bits": [8, 16]}, "one value"), ({"bit": 8}, "bits")],
+)
+def test_mistakes(given, message):
+    with pytest.raises(ValueError, match=message):
+        notebook.read_problem(**SIZE | {"outage": 1e-3} | given)
+
+
+def test_the_guard_reads_only_what_papermill_injected():
+    cells = ["", "bits = 256", "# Parameters\nbitz = 8"]
+    with pytest.raises(ValueError, match="did you mean bits"):
+        notebook.check_spelling({"In": cells, "bits": 256, "bitz": 8})
+    own = {"In": [*cells[:2], "bitz = 8"], "bits": 256, "bitz": 8}
+    notebook.check_spelling(own)
+    assert own["bits"] == 256
+
+
+def test_what_needs_jupyter_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "IPython.display", None)
+    with pytest.raises(ModuleNotFoundError, match=r"\[notebooks\]"):
+        say("hello")

@@ -1,0 +1,84 @@
+"""A wrong picture is noticed, and a right one passes whatever the fonts and the last digits."""
+
+import matplotlib
+import numpy as np
+import pytest
+
+from harq.notebook import plots
+from scripts.running import NOTEBOOKS
+from tests import pictures
+
+X = np.linspace(1, 9, 30)
+
+
+@pytest.fixture
+def draw(tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.setattr(plots.plt, "show", plots.plt.close)
+
+    def draw(y=X**2, label="a", height=5, kind="png", **settings):
+        ax = plots.axes("x", "y", **settings)
+        ax.plot(X, y, label=label)
+        ax.bar([2], [height])
+        plots.show("picture", tmp_path)
+        return (tmp_path / f"picture.{kind}").read_bytes()
+
+    return draw
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"y": X[::-1] ** 2}, {"y": 1.01 * X**2}, {"label": "b"}, {"height": 6}, {"yscale": "log"}],
+    ids=["reversed", "1 % higher", "label", "bar", "scale"],
+)
+def test_a_changed_picture_fails(draw, change):
+    with pytest.raises(AssertionError):
+        pictures.assert_same(draw(**change), draw(), "")
+
+
+def test_another_font_passes(draw, monkeypatch):
+    stored = draw()
+    monkeypatch.setitem(plots.STYLE, "font.family", "serif")
+    assert (fresh := draw()) != stored
+    pictures.assert_same(fresh, stored, "")
+
+
+@pytest.mark.parametrize("kind", ["pdf", "png"])
+def test_noise_in_the_last_digits_changes_no_byte(draw, kind):
+    assert draw(y=X**2 * (1 + 1e-11), kind=kind) == draw(kind=kind)
+
+
+@pytest.mark.parametrize(
+    ("name", "x", "y"),
+    [
+        ("fig2", "rounds", "energy"),
+        ("fig3a", "latency", "energy"),
+        ("fig3a", "latency", "dp_energy"),
+        ("fig3b", "latency", "gain_percent"),
+        ("fig3c", "bits", "gain_percent"),
+        ("fig4", "rounds", "energy"),
+        ("fig5", "latency", "best_rounds"),
+        ("fig6", "energy_sent", "error"),
+    ],
+)
+def test_a_figure_draws_the_points_of_its_table(name, x, y):
+    stem = NOTEBOOKS.parent / "figures" / name
+    table = np.genfromtxt(stem.with_suffix(".csv"), delimiter=",", names=True)
+    if name == "fig3b":  # one shot gains nothing over itself, and has no curve
+        table = table[table["rounds"] > 1]
+    [ax] = pictures.axes_of(stem.with_suffix(".png").read_bytes())
+    lines = [points for kind, points in ax["shapes"] if kind.startswith("line") and points]
+    drawn = np.concatenate(lines)
+    if name == "fig5":  # its curves are nudged apart
+        drawn = drawn.round()
+    points = np.c_[table[x], table[y]][np.isfinite(table[y])]
+    assert len(points) > 10
+    assert np.isclose(points[:, None], drawn, rtol=1e-5, atol=0).all(2).any(1).all()
+
+
+def test_figure_1_marks_the_minimum_of_its_table():
+    stem = NOTEBOOKS.parent / "figures" / "fig1"
+    table = np.genfromtxt(stem.with_suffix(".csv"), delimiter=",", names=True)
+    shapes = dict(pictures.axes_of(stem.with_suffix(".png").read_bytes())[0]["shapes"])
+    lowest = table[table["energy"].argmin()]
+    assert shapes["line minimum"][0] == pytest.approx([lowest["n1"], lowest["P1"]], rel=0.02)

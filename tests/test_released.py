@@ -1,0 +1,120 @@
+"""What users wrote or saved with the released version keeps working. See released/README.md."""
+
+import ast
+import dataclasses
+import importlib
+import inspect
+import operator
+import pickle
+import re
+
+import nbformat
+import pytest
+
+import harq
+from harq.parameters.link import Link
+from scripts.figures import declared
+from scripts.running import NOTEBOOKS, execute
+from tests.test_scripts import rows, run
+
+ROOT = NOTEBOOKS.parent
+RELEASED = ROOT / "tests" / "released"
+SAVED = sorted(RELEASED.glob("notebooks/*.ipynb"))
+
+
+def test_every_name_imports_from_its_old_path_and_takes_its_old_arguments():
+    for line in (RELEASED / "names.txt").read_text(encoding="utf-8").splitlines():
+        module, name, signature = line.split(" ", 2)
+        found = operator.attrgetter(name)(importlib.import_module(module))
+        if signature == "()":  # a property, or a class with nothing to give it
+            continue
+        old = ast.parse(f"def f{signature}: pass").body[0].args
+        by_place = [argument.arg for argument in old.args]
+        by_name = by_place + [argument.arg for argument in old.kwonlyargs]
+        required = by_place[: len(by_place) - len(old.defaults)]
+        required += [a.arg for a, d in zip(old.kwonlyargs, old.kw_defaults, strict=True) if not d]
+        today = inspect.signature(found)
+        assert list(today.parameters)[: len(by_place)] == by_place, line
+        today.bind(**dict.fromkeys(by_name))
+        today.bind(**dict.fromkeys(required))
+
+
+def test_an_old_path_is_the_module_itself():
+    from harq import plots
+    from harq.density import threshold_errors
+
+    assert plots is importlib.import_module("harq.notebook.plots")
+    assert threshold_errors is harq.density.threshold_errors
+    assert threshold_errors is harq.accuracy.density.threshold_errors
+
+
+@pytest.mark.parametrize("protocol", [2, 5])
+def test_pickles_load_compare_equal_and_solve(protocol):
+    saved = pickle.loads((RELEASED / f"records-{protocol}.pickle").read_bytes())
+    problem = harq.Problem(
+        bits=256, latency=400, rounds=3, outage=1e-5, fixed_delay=5, linear_delay=0.05,
+        min_blocklength=2, max_first_error=0.5, max_power=9,
+    )  # fmt: skip
+    assert saved["problem"] == problem and hash(saved["problem"]) == hash(problem)
+    assert saved["grid"] == harq.Grid(latency=5, refinements=2)
+    assert saved["link"] == Link(4e5, 110, 5)
+    schedule = saved["schedule"]
+    assert schedule.problem == problem and not schedule.violations
+    assert harq.solve(saved["problem"]).energy == pytest.approx(schedule.energy, rel=1e-12)
+    assert not harq.solve(saved["problem"], "dp", grid=saved["grid"]).violations
+    again = harq.simulate(schedule, 1000, seed=3)
+    assert type(saved["simulation"]) is type(again) and again.errors == saved["simulation"].errors
+    assert pickle.loads(pickle.dumps(saved)) == saved
+    assert dataclasses.replace(saved["problem"], rounds=2).rounds == 2
+
+
+def printed(run):
+    outputs = [output for cell in run.cells for output in cell.get("outputs", [])]
+    texts = [output.data.get("text/plain", "") for output in outputs if "data" in output]
+    return [text for text in texts if text and not text.startswith("<Figure")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
+def test_saved_notebooks_run_and_print_what_they_did(path, tmp_path):
+    assert printed(execute(path, {}, tmp_path)) == printed(nbformat.read(path, 4))
+
+
+def test_a_saved_notebook_still_takes_parameters_and_refuses_a_misspelt_one(tmp_path):
+    assert "128 bits" in printed(execute(SAVED[0], {"bits": "16 bytes"}, tmp_path))[0]
+    with pytest.raises(ValueError, match="did you mean latency"):
+        execute(SAVED[0], {"latancy": 300}, tmp_path)
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
+def test_notebooks_keep_their_names_and_parameters(path):
+    assert declared(path).items() <= declared(NOTEBOOKS / path.name).items()
+
+
+def test_make_keeps_its_targets():
+    targets = re.findall(r"^([a-z-]+):", (ROOT / "Makefile").read_text(encoding="utf-8"), re.M)
+    assert set(
+        ["help", "figures", "design", "lab", "test", "lint", "notebooks", "bench", "lock"]
+    ) <= set(targets)
+
+
+def test_the_figures_keep_their_columns():
+    for line in (RELEASED / "columns.txt").read_text(encoding="utf-8").splitlines():
+        name, header = line.split()
+        old = header.split(",")
+        assert list(rows(ROOT / "figures" / name)[0])[: len(old)] == old
+
+
+def test_the_example_link_keeps_its_tables(tmp_path):
+    example = (ROOT / "examples" / "link.yaml").read_text(encoding="utf-8")
+    result = run("design", tmp_path / "out", example)
+    assert result.returncode == 0 and not result.stderr
+    for name in "schedules.csv", "link_budget.csv":
+        for old, new in zip(rows(RELEASED / name), rows(tmp_path / "out" / name), strict=True):
+            assert list(new)[: len(old)] == list(old)
+            for column, text in old.items():
+                if column in ("status", "equal_blocks"):
+                    assert new[column] == text
+                else:
+                    numbers = [[float(x) for x in cell.split()] for cell in (new[column], text)]
+                    assert numbers[0] == pytest.approx(numbers[1], rel=1e-6, abs=0), column
