@@ -19,12 +19,14 @@ from harq.parameters import problems, read_problems
 from harq.problem import InfeasibleError, Problem
 from harq.schedule import Schedule, evaluate
 from harq.solvers import best_rounds, solve, solve_many
+from harq.viterbi import ViterbiGrid
 
 __all__ = [
     "Grid",
     "InfeasibleError",
     "Problem",
     "Schedule",
+    "ViterbiGrid",
     "asymptotic_energy",
     "best_rounds",
     "converse_bits",

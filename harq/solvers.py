@@ -4,36 +4,48 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from tqdm import tqdm
 
-from harq import dp, exact, exhaustive
+from harq import dp, exact, exhaustive, viterbi
 from harq.constraints import Constraints, constraints, feasible_constraints, infeasibility
 from harq.model import Array
 from harq.problem import MAX_POWER, MAX_ROUNDS, Problem, count, require
 from harq.schedule import Schedule, schedules
 
+METHODS = "auto", "viterbi", "dp", "exhaustive"
+GRIDS = {"viterbi": viterbi.ViterbiGrid, "dp": dp.Grid}
 
-def solve(problem: Problem, method: str = "auto", *, grid: dp.Grid | None = None) -> Schedule:
+
+def solve(
+    problem: Problem, method: str = "auto", *, grid: viterbi.ViterbiGrid | dp.Grid | None = None
+) -> Schedule:
     """The schedule of least mean energy, or an `InfeasibleError` that says why there is none.
 
-    `method` is "auto" (the exact solver), "dp" (the paper's dynamic programme, quantised by
-    `grid`) or "exhaustive" (the paper's brute force, for up to three rounds).
+    `method` is "auto" (our exact solver), "viterbi" (the paper's algorithm, on a `ViterbiGrid`),
+    "dp" (our refinement of it, on a `Grid`) or "exhaustive" (the paper's brute force, for up to
+    three rounds).
 
     >>> solve(Problem(bits=256, latency=400, rounds=2, outage=1e-5)).blocklengths
     (358, 42)
     """
     require("problem", problem, Problem)
-    if method not in ("auto", "dp", "exhaustive"):
-        raise ValueError(f"method={method!r} is unknown: give 'auto', 'dp' or 'exhaustive'")
+    if method not in METHODS:
+        raise ValueError(f"method={method!r} is unknown: give one of {METHODS}")
     if grid is not None:
-        require("grid", grid, dp.Grid)
-        if method != "dp":
-            raise ValueError(f"method={method!r} has no grid: give method='dp', or leave it out")
+        if method not in GRIDS:
+            raise ValueError(f"method={method!r} has no grid: give one of {tuple(GRIDS)}")
+        require(f"the grid for method={method!r}", grid, GRIDS[method])
     if method == "auto":
         return _exact([problem], feasible_constraints(problem))[0]
-    n, rates = dp.solve(problem, grid) if method == "dp" else exhaustive.solve(problem)
+    if method == "viterbi":
+        n, rates = viterbi.solve(problem, cast(viterbi.ViterbiGrid | None, grid))
+    elif method == "dp":
+        n, rates = dp.solve(problem, cast(dp.Grid | None, grid))
+    else:
+        n, rates = exhaustive.solve(problem)
     return _schedules([problem], n[None], rates[None])[0]
 
 
