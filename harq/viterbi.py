@@ -20,7 +20,7 @@ from harq.model import Array, Index, dispersion, margin, q_function, rate_for_ma
 from harq.problem import MAX_LATENCY, Problem, count
 
 BISECTIONS = 30  # leave V_2 a hair below its level, which only adds margin
-MAX_WORK = 2e10  # in transitions, of which (15) rules out most; a minute or two
+MAX_WORK = 8e9  # in transitions, of which (15) rules out most; a minute or two
 MAX_NUMBERS = 2e7  # in the tables, or in one array of transitions; keeps the memory under 1 GB
 CALL_COST = 3000  # a pass over one of NumPy's arrays, however small, costs this many transitions
 
@@ -31,11 +31,18 @@ class ViterbiGrid:
 
     latency: int = 48
     dispersion: int = 240
-    margin: int = 32
+    margin: int = 24
 
     def __post_init__(self) -> None:
         for name in "latency", "dispersion", "margin":
             object.__setattr__(self, name, count(name, getattr(self, name), MAX_LATENCY, low=2))
+
+
+# Two rounds need only (17), and three no full step of (13), so they can afford more levels.
+FINER_GRIDS = {
+    2: ViterbiGrid(latency=250, dispersion=4000),
+    3: ViterbiGrid(latency=64, dispersion=640),
+}
 
 
 class Stage(NamedTuple):
@@ -66,7 +73,7 @@ def search(problem: Problem, grid: ViterbiGrid | None = None) -> list[Stage]:
     """The trellis: a stage for each round from the second on."""
     if problem.equal_blocks:
         raise ValueError("method='viterbi' cannot keep equal_blocks=True: use method='auto'")
-    grid = grid or ViterbiGrid()
+    grid = grid or FINER_GRIDS.get(problem.rounds, ViterbiGrid())
     limits = feasible_constraints(problem).take(0)
     _refuse_if_too_large(grid, limits)
     N, V, c = levels(grid, limits)
@@ -85,9 +92,9 @@ def search(problem: Problem, grid: ViterbiGrid | None = None) -> list[Stage]:
 
 def levels(grid: ViterbiGrid, limits: Constraints) -> tuple[Array, Array, Array]:
     """The values that N_m, V_m and c_m may take."""
-    N = np.linspace(0, limits.budget, min(grid.latency, int(limits.budget)) + 1)[1:]
+    N = np.linspace(0, limits.budget, grid.latency + 1)[1:]
     if limits.weights[0] == 1:  # without a linear delay, N_m counts whole symbols
-        N = N.round()
+        N = np.unique(N.round().clip(min=1))
     top = max(float(limits.target), float(limits.first))
     bound = (top + math.sqrt(top**2 + 2 * limits.nats)) ** 2  # the paper omits this square
     V = np.linspace(0, min(N[-1], bound), grid.dispersion + 1)[1:]
@@ -207,9 +214,12 @@ def _unreached(N: Array, V: Array, c: Array, rounds: int) -> Stage:
 
 def _refuse_if_too_large(grid: ViterbiGrid, limits: Constraints) -> None:
     rounds = len(limits.weights)
-    N, V, c = min(grid.latency, int(limits.budget)), grid.dispersion, grid.margin
+    N, V, c = grid.latency, grid.dispersion, grid.margin
+    if limits.weights[0] == 1:
+        N = min(N, int(limits.budget))
     if rounds == 2:  # only the last states are needed
-        work, numbers = N * BISECTIONS * (V + CALL_COST), max(N, V, c) * 4
+        work: float = N * BISECTIONS * (V + CALL_COST)
+        numbers = 4 * max(N, V, c)
     else:
         first = N * N / 2 * BISECTIONS * (V * c / 4 + CALL_COST)
         middle = (rounds - 3) * N * N / 2 * (V * V * c / 2 + CALL_COST)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 NOTEBOOKS = Path(__file__).resolve().parent.parent / "notebooks"
+KEPT = "collapsed", "jupyter", "tags"  # of a cell's metadata: what it is for, and if it is folded
 
 
 def execute(notebook: Path, parameters: Mapping[str, Any], cwd: Path) -> Any:
@@ -36,7 +37,7 @@ def execute(notebook: Path, parameters: Mapping[str, Any], cwd: Path) -> Any:
     language = {"name": "python", "pygments_lexer": "ipython3"}
     run.metadata = {"kernelspec": run.metadata.kernelspec, "language_info": language}
     for cell in run.cells:
-        cell.metadata = {"tags": tags} if (tags := cell.metadata.get("tags")) else {}
+        cell.metadata = {key: cell.metadata[key] for key in KEPT if cell.metadata.get(key)}
         if cell.cell_type == "code":  # progress bars and widgets mean nothing once it has run
             cell.outputs = [o for o in cell.outputs if not o.get("text", "").startswith("\r")]
             for output in cell.outputs:

@@ -116,6 +116,38 @@ def mixed_options():
     table("Mixed options", header, (row(*sample) for sample in samples.items()))
 
 
+def literal_trellis():
+    """The paper's algorithm on its default grids, under the paper's assumption."""
+    rng = np.random.default_rng(13)
+
+    def measure(bits, latency, rounds, outage):
+        problem = harq.Problem(
+            bits=bits, latency=latency, rounds=rounds, outage=outage, max_first_error=0.5
+        )
+        seconds, schedule = timed(harq.solve, problem, "viterbi", repeats=1)
+        return seconds, 100 * (schedule.energy / harq.solve(problem).energy - 1)
+
+    def accuracy(rounds):
+        runs = []
+        for bits in rng.integers(100, 501, 6).tolist():
+            latency = int(rng.integers(bits, 1001))
+            runs.append(measure(bits, latency, rounds, 10 ** rng.uniform(-7, -3)))
+        seconds, excess = np.max(runs, axis=0)
+        tight = [measure(500, latency, rounds, 1e-5)[1] for latency in (500, 300, 200)]
+        return [rounds, f"{seconds:.1f}", *(f"{x:.2f}" for x in (excess, *tight))]
+
+    header = ["rounds", "worst time (s)", "worst excess (%)"]
+    header += [f"500 bits in {latency} (%)" for latency in (500, 300, 200)]
+    table("The paper's algorithm: accuracy", header, map(accuracy, (2, 3, 4)))
+    runs = {rounds: measure(256, 400, rounds, 1e-5) for rounds in (4, 5, 6, 8)}
+    rows = [
+        [rounds, f"{seconds:.1f}", f"{seconds / runs[4][0]:.1f}x", f"{excess:.2f}"]
+        for rounds, (seconds, excess) in runs.items()
+    ]
+    header = ["rounds", "time (s)", "against four", "excess (%)"]
+    table("The paper's algorithm: growth with rounds", header, rows)
+
+
 def main():
     plain = [
         (p, energy)
@@ -138,6 +170,7 @@ def main():
     growth("latency", [200, 10**4, 10**6])
     sweeps(problems)
     mixed_options()
+    literal_trellis()
 
 
 if __name__ == "__main__":
