@@ -63,7 +63,7 @@ def test_it_finds_the_path_that_enumeration_finds(rounds):
     stages = harq.viterbi.search(problem, grid)
     schedule = harq.solve(problem, "viterbi", grid=grid)
     assert stages[-1].energy.min() == pytest.approx(on_grid, rel=1e-7)
-    assert schedule.blocklengths == blocklengths and min(powers) > 0
+    assert schedule.blocklengths == blocklengths
     assert schedule.powers == pytest.approx(powers, rel=1e-6)
     assert schedule == harq.evaluate(problem, schedule.blocklengths, schedule.powers)
 

@@ -70,6 +70,12 @@ def panels(*settings: Mapping[str, Any]) -> list[Axes]:
     return list(row)
 
 
+def strips(count: int) -> list[Axes]:
+    """A new figure of wide, low panels, one above the other, as for timelines."""
+    _use_our_style()
+    return list(plt.subplots(count, 1, figsize=(7.5, 2.1 * count), squeeze=False)[1][:, 0])
+
+
 def show(name: str = "", out: str = "", data: Mapping[str, Iterable[Any]] | None = None) -> None:
     """Add legends and display the figure. Given a folder `out`, also save it, and its `data`."""
     figure = _finish()
