@@ -17,8 +17,8 @@ ALL = pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lam
     "parameters",
     [
         {"bits": 128, "outage": "1e-7"},
-        {"bits": "128 bytes", "reliability": "99.9%"},
-        {"bits": 16, "outage": 1e-5},
+        pytest.param({"bits": "128 bytes", "reliability": "99.9%"}, marks=pytest.mark.slow),
+        pytest.param({"bits": 16, "outage": 1e-5}, marks=pytest.mark.slow),
     ],
     ids=["128", "1024", "16"],
 )
@@ -49,6 +49,20 @@ def test_stored_as_run_from_the_top(path):
     cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
     counts = [cell["execution_count"] for cell in cells if cell["cell_type"] == "code"]
     assert counts == list(range(1, len(counts) + 1))
+
+
+@ALL
+def test_the_form_of_a_notebook(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    for cell in cells:
+        tags, folds = cell["metadata"].get("tags", []), cell["metadata"].get("jupyter", {})
+        assert ("hide-input" in tags) == folds.get("source_hidden", False)
+        assert ("solution" in tags) == ("hide-output" in tags) == folds.get("outputs_hidden", False)
+        if cell["cell_type"] == "code" and "plots.show(" in "".join(cell["source"]):
+            assert "hide-input" in tags
+    if path.stem not in ("00_overview", "08_your_link"):
+        assert sum("solution" in cell["metadata"].get("tags", []) for cell in cells) in (2, 3)
+        assert cells[-1]["source"][0].startswith("## Read next")
 
 
 @pytest.mark.parametrize(
