@@ -12,7 +12,7 @@ from tests import cases, peers
 
 SOLVERS = {
     "auto": harq.solve,
-    "DP": lambda problem: harq.solve(problem, "dp"),
+    "dp": lambda problem: harq.solve(problem, "dp"),
     "SLSQP and rounding": peers.slsqp,
     "Bonmin": peers.bonmin,
 }
