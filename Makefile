@@ -1,13 +1,14 @@
-PYTHON ?= python3
+# A Python that is asked for replaces the one in .venv. Otherwise any will do to look at .venv.
+ASKED := $(if $(PYTHON),this-python)
+PYTHON ?= $(if $(shell command -v python3),python3,.venv/bin/python)
 
-# The conda environment of environment.yml is used when it is active; otherwise make builds .venv.
-ifeq ($(notdir $(CONDA_DEFAULT_ENV)),harq)
-PY := "$(CONDA_PREFIX)/bin/python"
-SETUP :=
-else
-PY := .venv/bin/python
-SETUP := .venv/ready
-endif
+# An active conda environment is used if it was made from environment.yml, under whatever name.
+HAS_PACKAGES := from importlib.util import find_spec; \
+	print("yes" * all(map(find_spec, ["harq", "papermill", "nbval", "xdist"])))
+CONDA := $(and $(CONDA_PREFIX),$(or $(filter harq,$(notdir $(CONDA_DEFAULT_ENV))), \
+	$(if $(ASKED),,$(shell "$$CONDA_PREFIX/bin/python" -I -c '$(HAS_PACKAGES)' 2>/dev/null))))
+PY := $(if $(CONDA),"$$CONDA_PREFIX/bin/python",.venv/bin/python)
+SETUP := $(if $(CONDA),,.venv/ready)
 
 # Paths reach the scripts through the environment, so neither make nor a shell interprets them.
 override PARAMS := $(value PARAMS)
@@ -18,7 +19,10 @@ export PARAMS OUT
 export OPENBLAS_NUM_THREADS := 1
 export OMP_NUM_THREADS := 1
 
-.PHONY: help figures design lab test test-slow lint notebooks bench lock
+# The tests are assert statements, and matplotlib will not even load with an unknown backend.
+unexport PYTHONOPTIMIZE MPLBACKEND
+
+.PHONY: help figures design lab test test-slow lint notebooks bench lock .venv/ready
 
 help:  ## list these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1	/p' Makefile | awk -F'	' '{printf "make %-10s %s\n", $$1, $$2}'
@@ -30,7 +34,7 @@ design: $(SETUP)  ## size your own link: PARAMS=examples/link.yaml OUT=folder
 	@$(PY) -m scripts.design
 
 lab: $(SETUP)  ## open the notebooks in JupyterLab
-	$(PY) -m jupyterlab notebooks/00_overview.ipynb --ServerApp.root_dir=. --allow-root
+	@$(PY) -m scripts.lab
 
 test: $(SETUP)  ## run the tests and doctests, and check every notebook's stored output
 	$(PY) -m pytest -q -n 2 --dist loadgroup --nbval --nbval-current-env -m "not slow" \
@@ -55,10 +59,5 @@ lock:  ## pin the dependencies of pyproject.toml again (needs uv)
 	uv pip compile pyproject.toml --extra notebooks --extra test --universal --python-version 3.11 \
 		--quiet --no-annotate --custom-compile-command "make lock" -o requirements.lock
 
-.venv/ready: pyproject.toml requirements.lock
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
-		f"harq needs Python 3.11 or later, not {sys.version.split()[0]}: add PYTHON=python3.11")'
-	@echo "Setting up .venv, which takes a minute or two the first time"
-	@$(PYTHON) -m venv .venv
-	@$(PY) -m pip install --quiet --disable-pip-version-check -r requirements.lock -e .
-	@touch $@
+.venv/ready:
+	@$(PYTHON) scripts/environment.py .venv requirements.lock $(ASKED)

@@ -3,7 +3,7 @@ name: harq
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python=3.11  # Binder ignores a range
   - make
   - pip
   - pip:

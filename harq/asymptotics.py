@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import erfcx
 
 from harq.model import LN2, Array, Real, margin, q_function, q_inverse
-from harq.problem import MAX_BITS, count, outage_probability
+from harq.problem import MAX_BITS, count, number, outage_probability
 
 MAX_ASYMPTOTIC_ROUNDS = 10_000
 
@@ -23,8 +23,9 @@ def asymptotic_energy(bits: int, rounds: float, outage: float) -> float:
     >>> [round(asymptotic_energy(256, rounds, 1e-5), 2) for rounds in (1, 2, math.inf)]
     [278.01, 210.05, 178.45]
     """
-    if rounds == math.inf:
-        return _riemann_limit(count("bits", bits, MAX_BITS) * LN2, outage_probability(outage))
+    bits = count("bits", bits, MAX_BITS)
+    if number("rounds", rounds) == math.inf:
+        return _riemann_limit(bits * LN2, outage_probability(outage))
     energies = asymptotic_split(bits, rounds, outage)
     return float(energies @ error_curve(np.r_[0, energies.cumsum()[:-1]], bits))
 

@@ -2,13 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from decimal import Decimal
 from numbers import Real
+
+import numpy as np
 
 MAX_BITS = 10**6
 MAX_LATENCY = 10**7
 MAX_ROUNDS = 32
 MIN_ERROR = 1e-15
 MAX_POWER = 1e30  # 300 dB
+ROUNDING_NOISE = 1e-13  # arithmetic on floats can leave a whole number this far off, relatively
 
 
 class InfeasibleError(ValueError):
@@ -23,7 +27,14 @@ def require(name: str, value: object, kind: type) -> None:
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a float within its limits, or an error that names it."""
-    if isinstance(value, bool) or not isinstance(value, float | int | Real):
+    if isinstance(value, np.ndarray | list | tuple | range):
+        if np.ndim(value):
+            raise TypeError(f"{name}={value!r:.60}: this takes one value; loop over the others")
+        value = np.asanyarray(value)[()]
+    if isinstance(value, Decimal):
+        value = float(value)
+    # NumPy counts a time as an integer, whatever its unit.
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, float | int | Real):
         raise TypeError(f"{name}={value!r} is a {type(value).__name__}: give a number")
     if not low <= value <= high:  # type: ignore[operator]  # NaN fails here too
         raise ValueError(f"{name}={value} is out of range: give {low:.10g} to {high:.10g}")
@@ -33,9 +44,9 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
 def count(name: str, value: object, high: float, low: int = 1) -> int:
     """`value` as a whole number within its limits, or an error that names it."""
     checked = number(name, value, low, high)
-    if not checked.is_integer():
+    if abs(checked - round(checked)) > ROUNDING_NOISE * checked:
         raise ValueError(f"{name}={value} is fractional: give a whole number")
-    return int(checked)
+    return round(checked)
 
 
 def outage_probability(value: object, name: str = "outage") -> float:

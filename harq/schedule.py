@@ -100,8 +100,7 @@ def evaluate(problem: Problem, blocklengths: ArrayLike, powers: ArrayLike) -> Sc
             f"{n.size} blocklengths and {power.size} powers for rounds={problem.rounds}: "
             "give two flat lists with one entry a round"
         )
-    for length in n:
-        count("blocklength", length, 1e15)
+    n = np.array([count("blocklength", length, 1e15) for length in n], float)
     return schedules([problem], n[None], power[None])[0]
 
 

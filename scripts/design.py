@@ -23,7 +23,11 @@ def main() -> None:
     given = read_parameters(params)
     count = len(sweep(given))
     # A key that the file leaves out takes the model's default, not the notebook's example.
-    absent = {f.name: str(f.default) for f in fields(Problem) if f.default is not MISSING}
+    absent = {
+        f.name: str(f.default).removesuffix(".0")
+        for f in fields(Problem)
+        if f.default is not MISSING
+    }
     absent |= dict.fromkeys(Link._fields, "unknown")
     values = {"rounds": DEFAULT_ROUNDS, **absent, **given, "out": "."}
     with staged(out, outdated=PICTURES) as scratch:

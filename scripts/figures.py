@@ -2,13 +2,13 @@
 
 import ast
 import json
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from harq import notebook
 from harq.parameters import read_parameters
-from scripts.running import NOTEBOOKS, execute, path_from_make, run_command, staged
+from scripts.running import NOTEBOOKS, execute_all, path_from_make, run_command, staged
 
 COMMITTED = NOTEBOOKS.parent / "figures"
 FIGURES = {  # the slowest first, so that two cores finish together
@@ -27,18 +27,12 @@ def main() -> None:
     if params and out.resolve() == COMMITTED.resolve():
         raise ValueError("PARAMS needs its own OUT=folder, so that the paper's figures stay")
     runs = share_out(given)
-    with staged(out) as scratch, ThreadPoolExecutor(2) as pool:
+    with staged(out) as scratch:
         print(f"Running {len(runs)} notebooks", flush=True)
-        jobs = {
-            pool.submit(execute, NOTEBOOKS / f"{name}.ipynb", values | {"out": "."}, scratch): name
-            for name, values in runs.items()
-        }
-        try:
-            for done, job in enumerate(as_completed(jobs), 1):
-                job.result()
-                print(f"[{done}/{len(jobs)}] {jobs[job]}: {FIGURES[jobs[job]]}", flush=True)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        jobs = {NOTEBOOKS / f"{name}.ipynb": values | {"out": "."} for name, values in runs.items()}
+        with closing(execute_all(jobs, scratch)) as finished:
+            for done, (path, _) in enumerate(finished, 1):
+                print(f"[{done}/{len(jobs)}] {path.stem}: {FIGURES[path.stem]}", flush=True)
     print(f"The figures are in {out.name if out == COMMITTED else out}")
 
 

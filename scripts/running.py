@@ -1,5 +1,6 @@
 """Run notebooks through papermill, and publish what they write only if all of them succeed."""
 
+import functools
 import logging
 import os
 import shutil
@@ -7,42 +8,86 @@ import signal
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 NOTEBOOKS = Path(__file__).resolve().parent.parent / "notebooks"
+STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
 KEPT = "collapsed", "jupyter", "tags"  # of a cell's metadata: what it is for, and if it is folded
 
 
 def execute(notebook: Path, parameters: Mapping[str, Any], cwd: Path) -> Any:
     """`notebook` as run from a fresh kernel in `cwd`, without the marks of when or where."""
-    import papermill  # it takes a second to load, and a mistake is reported before that
+    [(_, run)] = execute_all({notebook: parameters}, cwd)
+    return run
 
-    logging.getLogger("papermill").setLevel(logging.ERROR)
+
+def execute_all(
+    runs: Mapping[Path, Mapping[str, Any]], cwd: Path
+) -> Generator[tuple[Path, Any], None, None]:
+    """`execute` two at a time, and give each as it ends. An error or Ctrl-C stops the rest."""
+    from scripts import kernels  # Jupyter takes a second to load; a mistake is reported first
+
+    kernels.hide_users_settings()
+    # papermill would hold Ctrl-C back until its cell ends, so it never gets the main thread.
+    pool = ThreadPoolExecutor(2)
     try:
-        run = papermill.execute_notebook(
-            notebook, None, dict(parameters), kernel_name="python3", progress_bar=False,
+        jobs = {pool.submit(_papermill, path, values, cwd): path for path, values in runs.items()}
+        for job in as_completed(jobs):
+            yield jobs[job], _tidied(job.result())
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        with kernels.stopping():
+            pool.shutdown()
+
+
+def _papermill(notebook: Path, parameters: Mapping[str, Any], cwd: Path) -> Any:
+    import nbformat
+    import papermill
+
+    from scripts.kernels import OwnKernel
+
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    source = nbformat.read(notebook, 4)  # given a path, papermill would fill in its braces
+    try:
+        return papermill.execute_notebook(
+            source,
+            None,
+            dict(parameters),
+            kernel_name="python3",
+            kernel_manager_class=OwnKernel,
+            progress_bar=False,
             shutdown_kernel="immediate",
             stderr_file=sys.stderr,  # a long sweep's progress bar, and any warning
             resources={"metadata": {"path": str(cwd)}},
             extra_arguments=["--IPKernelApp.log_level=CRITICAL", "--HistoryManager.enabled=False"],
-        )  # fmt: skip
+        )
     except papermill.PapermillExecutionError as error:
         reason = " ".join(str(error.evalue).split()) or "a check failed"
         raise ValueError(f"{notebook.stem}, cell {error.exec_count}: {reason}") from error
     except RuntimeError as error:  # the kernel was killed, or never started
         raise ValueError(f"{notebook.stem} did not finish ({error}); nothing was saved") from error
+
+
+def _tidied(run: Any) -> Any:
     language = {"name": "python", "pygments_lexer": "ipython3"}
     run.metadata = {"kernelspec": run.metadata.kernelspec, "language_info": language}
     for cell in run.cells:
         cell.metadata = {key: cell.metadata[key] for key in KEPT if cell.metadata.get(key)}
         if cell.cell_type == "code":  # progress bars and widgets mean nothing once it has run
-            cell.outputs = [o for o in cell.outputs if not o.get("text", "").startswith("\r")]
+            cell.outputs = [o for o in cell.outputs if not _is_progress(o)]
             for output in cell.outputs:
                 output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
     return run
+
+
+def _is_progress(output: Any) -> bool:
+    """A progress bar comes in pieces, and the last one may be only its newline."""
+    text = output.get("text", "")
+    return output.get("name") == "stderr" and (text.lstrip("\n").startswith("\r") or text.isspace())
 
 
 @contextmanager
@@ -64,7 +109,7 @@ def staged(out: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
             if (out / file.name).is_dir():
                 raise ValueError(f"{out / file.name} is a folder: move it, or choose another OUT")
         out.mkdir(parents=True, exist_ok=True)
-        handlers = {s: signal.signal(s, signal.SIG_IGN) for s in (signal.SIGINT, signal.SIGTERM)}
+        handlers = {s: signal.signal(s, signal.SIG_IGN) for s in STOP_SIGNALS}
         try:
             for name in set(outdated) - {file.name for file in files}:
                 (out / name).unlink(missing_ok=True)
@@ -84,11 +129,24 @@ def path_from_make(name: str) -> Path | None:
 
 def run_command(main: Callable[[], None]) -> None:
     """Run `main`, and turn a user's mistake or interruption into one line and an exit status."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+    for number in STOP_SIGNALS:
+        signal.signal(number, _interrupt)
+    warnings.simplefilter("always", UserWarning)
+    warnings.showwarning = lambda message, *_, **__: _warn_once(str(message))
     try:
         main()
     except (ValueError, OSError) as error:
         sys.exit(f"error: {' '.join(str(error).split())}")
     except KeyboardInterrupt:
         sys.exit("interrupted: earlier results are unchanged")
+
+
+def _interrupt(*_: object) -> None:
+    for number in STOP_SIGNALS:  # a second Ctrl-C must not cut the clean-up short
+        signal.signal(number, lambda *_: None)
+    raise KeyboardInterrupt
+
+
+@functools.cache
+def _warn_once(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)

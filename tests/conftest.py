@@ -1,9 +1,11 @@
 import pytest
 
+from scripts.kernels import hide_users_settings
 from tests.pictures import NbvalPictures
 
 
 def pytest_configure(config):
+    hide_users_settings()
     config.pluginmanager.register(NbvalPictures())  # this file's own hooks reach only tests/
 
 

@@ -1,8 +1,8 @@
 """What keeps the notebooks short. None of it is needed to solve a problem.
 
 Start at `settings`, which reads a notebook's parameters. `plots` styles and saves the pictures,
-`diagrams` draws schedules, `experiments` has the sweeps and samples, and `report` words a design
-for an engineer.
+`diagrams` draws schedules, `experiments` has the sweeps and samples, `readback` shows how the
+parameters were read, and `report` words a design for an engineer.
 """
 
 from harq.notebook.settings import (

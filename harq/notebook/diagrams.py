@@ -1,5 +1,7 @@
 """Drawings of a schedule that several notebooks share."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -26,7 +28,7 @@ def exchange(ax: Axes, schedule: Schedule, decoded_in: int) -> None:
     start = 0.0
     for m, (n, time) in enumerate(zip(schedule.blocklengths, schedule.durations, strict=True), 1):
         sent, decoded = m <= decoded_in, m == decoded_in
-        edge = {"edgecolor": "black", "linestyle": "-" if sent else ":"}
+        edge: dict[str, Any] = {"edgecolor": "black", "linestyle": "-" if sent else ":"}
         ax.barh(sender, n, thickness, start, color="#cfe6f5" if sent else "white", **edge)
         words = f"round {m}" if sent else "not sent"
         ax.text(start + n / 2, sender, words, ha="center", va="center", fontsize=8)

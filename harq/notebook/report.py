@@ -27,11 +27,13 @@ def dbm(power: float, watts: float) -> float:
 
 
 def with_prefix(value: float, unit: str) -> str:
-    """A positive value to four digits, under the SI prefix that suits it.
+    """A value from 0 up, to four digits, under the SI prefix that suits it.
 
     >>> with_prefix(3.2e-7, "J"), with_prefix(0.001, "s")
     ('320 nJ', '1 ms')
     """
+    if not value:
+        return f"0 {unit}"
     step = min(max(math.floor(math.log10(float(f"{value:.4g}")) / 3 + 1e-9), -5), 3)
     return f"{value / 1000**step:.4g} {'fpnµm kMG'[step + 5].strip()}{unit}"
 

@@ -4,11 +4,15 @@ The `read_` functions see only their arguments, so they work in a script just th
 """
 
 import ast
+import html
+import sys
+import warnings
 from collections.abc import Mapping, MutableMapping
 from typing import Any
 
-from harq.parameters import KEYS, by_key, listed, problems, sweep
+from harq.parameters import KEYS, by_key, listed, problems
 from harq.parameters.link import Link
+from harq.parameters.sweep import combinations, doubtful, read_all
 from harq.problem import MAX_LATENCY, Problem
 
 _UNLESS_GIVEN = {"rounds": 2, "latency": MAX_LATENCY}  # for a notebook without these parameters
@@ -26,13 +30,13 @@ def read_problem(**parameters: Any) -> Problem:
     >>> problem.bits, problem.outage
     (256, 0.001)
     """
-    given = _given(parameters)
+    given = without_unused(parameters)
     if "rounds" not in given:
         raise ValueError("rounds is missing: add it")
     for key, value in given.items():
         if len(listed(key, value)) > 1:
             raise ValueError(f"{key}={value!r:.60}: this notebook takes one value, not a list")
-    return problems(**given)[0]
+    return _sweep(given)[0][1]
 
 
 def read_values(key: str, written: Any, *, symbol_rate: Any = None) -> list[Any]:
@@ -42,13 +46,13 @@ def read_values(key: str, written: Any, *, symbol_rate: Any = None) -> list[Any]
     [10.0, 20.0]
     """
     stand_in = {"bits": 1, "latency": 1, "rounds": 1, "outage": 0.1}
-    found = problems(**stand_in | _given({"symbol_rate": symbol_rate}) | {key: written})
-    return sorted({getattr(problem, key) for problem in found})
+    given = stand_in | without_unused({"symbol_rate": symbol_rate}) | {key: written}
+    return sorted({getattr(problem, key) for _, problem in _sweep(given, only=key)})
 
 
 def read_sweep(**parameters: Any) -> list[tuple[Link, Problem]]:
     """Every combination of the values, each with its link; otherwise as `read_problem`."""
-    return sweep(_given(parameters))
+    return _sweep(without_unused(parameters))
 
 
 def check_spelling(namespace: MutableMapping[str, Any]) -> None:
@@ -59,10 +63,15 @@ def check_spelling(namespace: MutableMapping[str, Any]) -> None:
     injected = _injected(namespace)
     if {"outage", "reliability"} <= _without_none(injected).keys():
         raise ValueError("both outage and reliability are given: keep one")
+    for key in "bits", "latency":
+        # `papermill -p bits 1.500` hands over 1.5, and `1.000` hands over 1.0.
+        if isinstance(value := injected.get(key), float) and value.is_integer() and value < 100:
+            _warn(f"{key}: {value} is read as {value:g}; for thousands, write {1000 * value:g}")
     namespace.update(injected)
 
 
-def _given(parameters: Mapping[str, Any]) -> dict[str, Any]:
+def without_unused(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """A notebook's parameters, less those that are None and a target that the other replaces."""
     given = _without_none(parameters)
     if given.keys() >= _PAPERS_TARGET.keys():
         for key, preset in _PAPERS_TARGET.items():
@@ -70,6 +79,26 @@ def _given(parameters: Mapping[str, Any]) -> dict[str, Any]:
                 del given[key]
                 break
     return given
+
+
+def _sweep(given: Mapping[str, Any], only: str = "") -> list[tuple[Link, Problem]]:
+    reading = read_all(given)
+    found = combinations(reading)
+    for sentence in doubtful([reading[only]] if only else reading.values()):
+        _warn(sentence)
+    return found
+
+
+def _warn(sentence: str) -> None:
+    """In a notebook, a sentence on the page: a warning there shows once, and with a file's path."""
+    ipython = sys.modules.get("IPython")
+    if not (ipython and hasattr(ipython.get_ipython(), "kernel")):
+        warnings.warn(sentence, stacklevel=4)
+        return
+    from IPython.display import display
+
+    page = f"<blockquote><b>Warning.</b> {html.escape(sentence)}.</blockquote>"
+    display({"text/html": page, "text/plain": f"Warning. {sentence}."}, raw=True)
 
 
 def _without_none(parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,22 +1,13 @@
 """From values as people write them, such as "32 bytes" or "1 ms", to problems.
 
-Start at `sweep`, the one reader. It takes a file apart with `file`, reads each value with
-`units`, and converts times and watts with `link`. docs/parameters.md lists the keys.
+Start at `sweep`, the one reader. It takes a file apart with `file`, matches its names with `keys`,
+reads each of the `values` with `units`, and converts times and watts with `link`. `doubts` spots
+what may have been meant otherwise. docs/parameters.md lists the keys.
 """
 
-from harq.parameters.sweep import (
-    DEFAULT_ROUNDS,
-    KEYS,
-    LINK_LIMITS,
-    MAX_SWEEP,
-    UNITS,
-    by_key,
-    listed,
-    problems,
-    read_parameters,
-    read_problems,
-    sweep,
-)
+from harq.parameters.keys import KEYS, UNITS, by_key
+from harq.parameters.sweep import DEFAULT_ROUNDS, problems, read_parameters, read_problems, sweep
+from harq.parameters.values import LINK_LIMITS, MAX_SWEEP, listed
 
 __all__ = [
     "DEFAULT_ROUNDS",

@@ -13,6 +13,12 @@ MAX_FILE_BYTES = 1_000_000
 
 Written = str | list[str]
 
+_LAYOUT = "write one 'key: value' a line, with no indent"
+_TIGHT_COLON = re.compile(r"^( *[A-Za-z][\w -]*):(?=\S)", re.MULTILINE)
+# To YAML a ">" opens a block of text, but only where it all but ends the line.
+_AT_LEAST = re.compile(r">(?![+-]?[1-9]?[+-]? *(?:#|$))", re.MULTILINE)
+_WIDE_AT_LEAST = "\uff1e"  # stands in for it while YAML reads
+
 
 def read_entries(path: str | os.PathLike[str]) -> list[tuple[str, Written]]:
     """The (key, value) pairs of a file, in order, with any repeats."""
@@ -35,8 +41,9 @@ def read_entries(path: str | os.PathLike[str]) -> list[tuple[str, Written]]:
 
 def parse_entries(text: str) -> list[tuple[str, Written]]:
     """The same from YAML text. Reading events, not objects, means that nothing is ever built."""
-    text = re.sub("[\t\u00a0\u2009\u202f]", " ", re.sub("[\ufeff\u200b\x1a]", "", text))
-    events: Iterator[Any] = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+    text = _without_typography(text)
+    readable = _AT_LEAST.sub(_WIDE_AT_LEAST, _TIGHT_COLON.sub(r"\1: ", text))
+    events: Iterator[Any] = yaml.parse(readable, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     entries: list[tuple[str, Written]] = []
     try:
         for event in events:
@@ -45,18 +52,40 @@ def parse_entries(text: str) -> list[tuple[str, Written]]:
                     entries.append((key.value, _value(key.value, events)))
                 event = key
             if isinstance(event, yaml.NodeEvent) and getattr(event, "value", None) != "":
-                raise ValueError(f"line {event.start_mark.line + 1}: {_LAYOUT}")  # type: ignore[union-attr]
+                raise _bad_layout(text, event.start_mark, _LAYOUT)
     except yaml.MarkedYAMLError as error:
-        mark = error.context_mark or error.problem_mark
-        line = mark.line if mark else 0
-        shown = "".join(text.splitlines()[line : line + 1]).strip()[:60]
-        raise ValueError(f"line {line + 1}, {shown!r}: {error.problem}; {_LAYOUT}") from None
+        # The context of a fault in the outer mapping is the whole file, which points at line 1.
+        outer = "block mapping" in (error.context or "")
+        mark = error.problem_mark if outer else error.context_mark or error.problem_mark
+        raise _bad_layout(text, mark, f"{error.problem}; {_LAYOUT}") from None
     except yaml.YAMLError:
         raise ValueError("it holds characters that are not text: save it as plain UTF-8") from None
     return entries
 
 
-_LAYOUT = "write one 'key: value' a line, with a space after the colon and no indent"
+def _without_typography(text: str) -> str:
+    text = re.sub("[\ufeff\u200b\x1a]", "", text)
+    text = re.sub("[\t\u00a0\u2009\u202f]", " ", text)
+    return re.sub("\r\n?", "\n", text).replace("\uff1a", ":")
+
+
+def _bad_layout(text: str, mark: Any, otherwise: str) -> ValueError:
+    """The error for a file that YAML cannot read: a known slip if there is one, else `mark`."""
+    lines = [line.partition("#")[0].strip()[:200] for line in text.split("\n")]
+    slips = ((index, remedy) for index, line in enumerate(lines) if (remedy := _slip(line)))
+    index, remedy = next(slips, (min(mark.line, len(lines) - 1), otherwise))
+    return ValueError(f"line {index + 1}, {lines[index][:60]!r}: {remedy}")
+
+
+def _slip(line: str) -> str | None:
+    """The remedy for a line that is written in another notation."""
+    if found := re.fullmatch(r"([A-Za-z][\w-]*) *(?::?=| (?=[\d[])) *(.+?)[;,]?", line):
+        return f"the file is YAML, so write '{found[1]}: {found[2]}'"
+    if found := re.fullmatch(r"([^:]+): *\[(.+)\] *([^\s,;}]+)", line):
+        key, items, unit = found.groups()
+        each = ", ".join(f"{item.strip()} {unit}" for item in items.split(","))
+        return f"each item takes its own unit, so write '{key}: [{each}]'"
+    return None
 
 
 def _value(key: str, events: Iterator[Any]) -> Written:
@@ -81,7 +110,7 @@ def _value(key: str, events: Iterator[Any]) -> Written:
 def _scalar(key: str, event: Any) -> str:
     if not isinstance(event, yaml.ScalarEvent) or event.tag:
         raise ValueError(f"{key}: give a plain value or a flat list, with no nesting, tag or alias")
-    return str(event.value)
+    return str(event.value).replace(_WIDE_AT_LEAST, ">")
 
 
 def _decode(data: bytes) -> str:

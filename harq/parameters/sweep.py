@@ -1,44 +1,22 @@
 """The one reader of parameters: from values as people write them to a sweep of problems."""
 
-import difflib
 import itertools
 import math
 import os
-import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from fractions import Fraction
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
-from harq.parameters import units
-from harq.parameters.file import parse_entries, read_entries
+from harq.parameters.doubts import warning, with_doubts
+from harq.parameters.file import read_entries
+from harq.parameters.keys import KEYS, by_key
 from harq.parameters.link import Link
-from harq.problem import MIN_ERROR, Problem, checked_field, number
+from harq.parameters.values import MAX_SWEEP, Value, in_the_model, is_list, listed, read
+from harq.problem import Problem
 
-MAX_SWEEP = 100_000
 DEFAULT_ROUNDS = list(range(1, 9))
 
-UNITS = {
-    "bits": units.SIZE,
-    "latency": units.TIME,
-    "rounds": units.PLAIN,
-    "outage": units.RATIO,
-    "reliability": units.RATIO,
-    "fixed_delay": units.TIME,
-    "linear_delay": units.RATIO,
-    "min_blocklength": units.TIME,
-    "max_first_error": units.RATIO,
-    "max_power": units.POWER,
-    "equal_blocks": units.PLAIN,
-    "symbol_rate": units.RATE,
-    "path_loss": units.DECIBELS,
-    "noise_figure": units.DECIBELS,
-}
-KEYS = tuple(UNITS)
-LINK_LIMITS = {"symbol_rate": (1, 1e12), "path_loss": (0, 400), "noise_figure": (0, 100)}
+Reading = dict[str, list[Value]]
 
 
 def problems(**parameters: Any) -> list[Problem]:
@@ -54,7 +32,7 @@ def problems(**parameters: Any) -> list[Problem]:
 
 def read_problems(path: str | os.PathLike[str]) -> list[Problem]:
     """`problems`, with the parameters in a YAML file."""
-    return problems(**read_parameters(path))
+    return [problem for _, problem in sweep(read_parameters(path))]
 
 
 def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -62,23 +40,17 @@ def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
     return by_key(read_entries(path))
 
 
-def by_key(entries: Iterable[tuple[str, Any]], known: Collection[str] = KEYS) -> dict[str, Any]:
-    """The values under the `known` keys that their names mean, each of which may come once."""
-    found = {}
-    for name, value in entries:
-        key = re.sub("[- ]+", "_", units.tidy(name).lower())
-        if key not in known:
-            close = difflib.get_close_matches(key, known, 1, 0.7)
-            remedy = f"did you mean {close[0]}?" if close else f"use {', '.join(known)}"
-            raise ValueError(f"{name[:60]!r} is not a parameter here: {remedy}")
-        if key in found:
-            raise ValueError(f"{key} is given twice: keep one, or list the values as [a, b]")
-        found[key] = value
+def sweep(parameters: Mapping[str, Any]) -> list[tuple[Link, Problem]]:
+    """Every combination, with its link. A doubtful value is kept, with a `UserWarning`."""
+    reading = read_all(parameters)
+    found = combinations(reading)
+    for sentence in doubtful(reading.values()):
+        warnings.warn(sentence, stacklevel=3)
     return found
 
 
-def sweep(parameters: Mapping[str, Any]) -> list[tuple[Link, Problem]]:
-    """Every combination, with its link. The link's keys vary slowest, then `Problem`'s in order."""
+def read_all(parameters: Mapping[str, Any]) -> Reading:
+    """The values of each key, read with their units."""
     given = {"rounds": DEFAULT_ROUNDS} | by_key(parameters.items())
     lists = {key: listed(key, given[key]) for key in KEYS if key in given}
     if "outage" in lists and "reliability" in lists:
@@ -89,99 +61,27 @@ def sweep(parameters: Mapping[str, Any]) -> list[tuple[Link, Problem]]:
     if (size := math.prod(map(len, lists.values()))) > MAX_SWEEP:
         sizes = " x ".join(f"{len(v)} {key}" for key, v in lists.items() if len(v) > 1)
         raise ValueError(f"{sizes} make {size:,} problems, over {MAX_SWEEP:,}: shorten a list")
+    values = {key: [read(key, written) for written in items] for key, items in lists.items()}
+    return {key: with_doubts(values, key, is_list(given[key])) for key in values}
 
-    budgets = [[_link_value(key, v) for v in lists.pop(key, ["unknown"])] for key in Link._fields]
-    read = {key: [(value, _read(key, value)) for value in values] for key, values in lists.items()}
-    fields = ["outage" if key == "reliability" else key for key in read]
+
+def combinations(reading: Reading) -> list[tuple[Link, Problem]]:
+    """Every problem of a reading. The link's keys vary slowest, then `Problem`'s in order."""
+    budgets = [
+        [in_the_model(value, Link()) for value in reading[key]] if key in reading else [None]
+        for key in Link._fields
+    ]
+    keys = [key for key in reading if key not in Link._fields]
+    fields = ["outage" if key == "reliability" else key for key in keys]
     found = []
     for link in itertools.starmap(Link, itertools.product(*budgets)):
-        columns = [[_field(key, *pair, link) for pair in pairs] for key, pairs in read.items()]
+        columns = [[in_the_model(value, link) for value in reading[key]] for key in keys]
         for row in itertools.product(*columns):
             found.append((link, Problem(**dict(zip(fields, row, strict=True)))))
     return found
 
 
-def listed(key: str, value: Any) -> list[Any]:
-    """The values that a parameter takes: one, or those of a list."""
-    if isinstance(value, str) and value.lstrip().startswith("["):  # as `papermill -p` passes one
-        with _naming(key, value):
-            [(_, value)] = parse_entries(f"{key}: {' '.join(value.split())}")
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    many = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
-    values = list(itertools.islice(value, MAX_SWEEP + 1)) if many else [value]
-    if len(values) > MAX_SWEEP:
-        raise ValueError(f"{key} lists over {MAX_SWEEP:,} values: shorten the list")
-    blank = ("", "~", "null")
-    if not values or any(v is None or (isinstance(v, str) and v.strip() in blank) for v in values):
-        raise ValueError(f"{key} has an empty value: fill it in, or leave the key out")
-    return values
-
-
-@contextmanager
-def _naming(key: str, value: object) -> Iterator[None]:
-    """Start the message of any error with the key and the value as written."""
-    try:
-        yield
-    except (ValueError, OverflowError) as error:
-        cause = "it is out of range: give less" if isinstance(error, OverflowError) else str(error)
-        if cause.startswith((f"{key}={value} ", f"{key}: ")):
-            raise ValueError(cause) from None
-        raise ValueError(f"{key}={value!r:.60}: {cause}") from None
-
-
-def _read(key: str, value: object) -> units.Quantity:
-    with _naming(key, value):
-        if key == "equal_blocks":
-            return units.Quantity(Fraction(units.truth(value)), "")
-        return units.quantity(value, UNITS[key])
-
-
-def _link_value(key: str, value: object) -> float | None:
-    if isinstance(value, str) and value.strip().lower() == "unknown":
-        return None
-    amount = _read(key, value).amount
-    with _naming(key, value):
-        return number(key, _plain(amount), *LINK_LIMITS[key])
-
-
-def _field(key: str, value: object, quantity: units.Quantity, link: Link) -> Any:
-    """One value in the model's units, within its limits."""
-    amount, unit = quantity
-    with _naming(key, value):
-        if key == "equal_blocks":
-            return bool(amount)
-        if key == "reliability":
-            if not (amount > 0.5 and float(1 - amount) >= MIN_ERROR):
-                raise ValueError(
-                    "give above 0.5 and up to 1 - 1e-15, as in 0.99999 or 99.999 %; "
-                    "the chance of failure goes under outage"
-                )
-            key, amount = "outage", 1 - amount
-        elif unit == "s":
-            if link.symbol_rate is None:
-                raise ValueError("a time needs a symbol_rate: add one, or give channel uses")
-            amount *= Fraction(str(link.symbol_rate))
-            if key != "fixed_delay":  # round to the safe side
-                amount = math.floor(amount) if key == "latency" else math.ceil(amount)
-        elif unit:
-            amount = _snr(float(amount), unit, link)
-        return checked_field(key, _plain(amount))
-
-
-def _snr(amount: float, unit: str, link: Link) -> float:
-    linear = amount if unit == "W" else 10 ** ((amount - 30 * (unit == "dBm")) / 10)
-    if unit == "dB":
-        return linear
-    if link.watts is None:
-        raise ValueError(
-            "a transmit power needs symbol_rate and path_loss: add them, or give dB of SNR"
-        )
-    if link.noise_figure is None:
-        warnings.warn("no noise_figure is given, so max_power assumes 0 dB", stacklevel=2)
-    return linear / link.watts
-
-
-def _plain(amount: Fraction | float) -> float:
-    """An int where that is exact, so that messages show 400 and not 400.0."""
-    return int(amount) if -1e15 < amount < 1e15 and amount == int(amount) else float(amount)
+def doubtful(keys: Iterable[list[Value]]) -> list[str]:
+    """A sentence for the first doubtful value of each key."""
+    firsts = (next((value for value in values if value.doubt), None) for values in keys)
+    return [warning(value) for value in firsts if value]

@@ -1,0 +1,75 @@
+"""How each parameter was read, so that a designer can see a slip that no rule catches."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from harq.notebook.report import dbm, with_prefix
+from harq.notebook.settings import without_unused
+from harq.parameters.link import Link
+from harq.parameters.sweep import read_all
+from harq.parameters.values import in_the_model
+from harq.table import Table
+
+MOST_SHOWN = 3  # values of a list; of a longer one, the first two and the last
+
+
+def table(parameters: Mapping[str, Any], link: Link) -> Table:
+    """Each key as given, in physical units and in the model's. `link` converts between them.
+
+    >>> given = {"bits": "32 bytes", "latency": 400, "outage": "0.1 %", "rounds": [1, 2]}
+    >>> table(given, Link(symbol_rate=400e3))
+    How your values were read
+        key     given     on your link      in the model
+       bits  32 bytes         32 bytes          256 bits
+    latency       400             1 ms  400 channel uses
+     rounds      1, 2                -              1, 2
+     outage     0.1 %  1 lost in 1,000             0.001
+    """
+    rows = []
+    for key, values in read_all(without_unused(parameters)).items():
+        shortened = len(values) > MOST_SHOWN
+        shown = [*values[: MOST_SHOWN - 1], values[-1]] if shortened else values
+        cells = []
+        for value in shown:
+            number = in_the_model(value, link)
+            meanings = (None, None) if number is None else _meanings(key, number, link)
+            cells.append((str(value.written), *meanings))
+        rows.append([key, *(_joined(column, shortened) for column in zip(*cells, strict=True))])
+    names = "key", "given", "on your link", "in the model"
+    return Table(
+        dict(zip(names, zip(*rows, strict=True), strict=True)), "How your values were read"
+    )
+
+
+def _joined(texts: tuple[str | None, ...], shortened: bool) -> str | None:
+    if not any(texts):
+        return None
+    parts = [text or "-" for text in texts]
+    return ", ".join([*parts[:-1], "...", parts[-1]] if shortened else parts)
+
+
+def _meanings(key: str, x: float, link: Link) -> tuple[str | None, str | None]:
+    """A value of the model, in physical units and in the model's own."""
+    match key:
+        case "bits":
+            return f"{x / 8:.10g} bytes", f"{x} bits"
+        case "latency" | "fixed_delay" | "min_blocklength":
+            time = with_prefix(x / link.symbol_rate, "s") if link.symbol_rate else None
+            return time, f"{x:.7g} channel use{'s' * (x != 1)}"
+        case "outage":
+            return f"1 lost in {1 / x:,.{0 if x < 0.01 else 1}f}", f"{x:.6g}"
+        case "reliability":
+            return _meanings("outage", x, link)[0], f"outage {x:.6g}"
+        case "linear_delay" | "max_first_error":
+            return f"{100 * x:.6g} %", f"{x:.6g}"
+        case "max_power" if x == math.inf:
+            return None, "no cap"
+        case "max_power":
+            sent = f"{dbm(x, link.watts):.2f} dBm" if link.watts else None
+            return sent, f"SNR {x:.5g} = {10 * math.log10(x):.2f} dB"
+        case "symbol_rate":
+            return with_prefix(x, "Hz"), f"1 channel use = {with_prefix(1 / x, 's')}"
+        case "path_loss" | "noise_figure":
+            return f"{x:.6g} dB", f"a factor of {10 ** (x / 10):.4g}"
+    return None, str(x).lower()

@@ -1,0 +1,182 @@
+"""Values that can be read, but may have meant something else.
+
+A doubt never changes a reading. It says how to write the other one, and `sweep` passes that on:
+as a warning, or at the end of the error if the value is refused anyway.
+"""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+
+from harq.parameters import units
+from harq.parameters.keys import UNITS
+from harq.parameters.values import Value
+
+NEIGHBOURS = 8  # the values of a list are seldom further apart than this factor
+DENSEST = 12  # bits a symbol, in 4096-QAM
+
+BARE_UNIT = {  # the unit of a bare number, as a sentence shows it
+    "bits": "{} bits",
+    "latency": "{} channel uses",
+    "fixed_delay": "{} channel uses",
+    "min_blocklength": "{} channel uses",
+    "linear_delay": "{} times the symbols sent",
+    "max_power": "a linear SNR of {}",
+    "symbol_rate": "{} Hz",
+    "path_loss": "{} dB",
+    "noise_figure": "{} dB",
+}
+
+
+def with_doubts(values: Mapping[str, Sequence[Value]], key: str, in_list: bool) -> list[Value]:
+    """The values of one key, each with its doubt, if any. The other keys are evidence too."""
+    own = [value for value in values[key] if value.quantity]
+    shared_unit = next((v.spelling.unit for v in reversed(own) if _has_real_unit(v)), "")
+    spaces_are_thousands = in_list and _spaces_are_thousands(own)
+
+    def doubt(value: Value) -> str:
+        return (
+            ("" if spaces_are_thousands else _missing_commas(value, in_list))
+            or _missing_unit(value, shared_unit)
+            or _point_between_thousands(value)
+            or _misleading_spelling(value)
+            or _another_unit(value, values)
+        )
+
+    return [v._replace(doubt=doubt(v)) if v.quantity else v for v in values[key]]
+
+
+def warning(value: Value) -> str:
+    """The sentence for a doubtful value: the key, the reading taken, and how to write the other."""
+    assert value.quantity
+    form = f"{{}} {value.quantity.unit}" if value.quantity.unit else BARE_UNIT.get(value.key, "{}")
+    reading = form.format(f"{_amount(value):.10g}")
+    return f"{value.key}: {value.written} is read as {reading}; {value.doubt}"
+
+
+def _amount(value: Value) -> float:
+    assert value.quantity
+    return float(max(min(value.quantity.amount, 1e300), -1e300))  # 1e999 is refused later
+
+
+def _has_real_unit(value: Value) -> bool:
+    """Whether its unit differs from that of a bare number."""
+    unit = value.spelling.unit
+    return bool(unit) and units.unit_named(unit, UNITS[value.key]) != ("", 1)
+
+
+def _parts(value: Value) -> list[str]:
+    """The numbers that a value would be, were its spaces commas. No number starts as 000 does."""
+    parts = value.spelling.digits.split(" ")
+    return [] if len(parts) < 2 or any(part.startswith("0") for part in parts[1:]) else parts
+
+
+def _spaces_are_thousands(own: Sequence[Value]) -> bool:
+    """Whether a list such as [500, 1 500] makes sense as it is, and none if it is split."""
+    if len(own) < 2 or not any(map(_parts, own)):
+        return False
+    whole = [_as_float(v.spelling.digits or "0") for v in own]
+    split = [_as_float(part) for v in own for part in _parts(v) or [v.spelling.digits or "0"]]
+    in_order = split in (sorted(split), sorted(split, reverse=True))
+    return not in_order and _spread(whole) < _spread(split)
+
+
+def _as_float(digits: str) -> float:
+    return float(re.sub("[ _']", "", digits).replace(",", "."))
+
+
+def _spread(numbers: Sequence[float]) -> float:
+    sizes = [abs(x) for x in numbers if x] or [1]
+    return max(sizes) / min(sizes)
+
+
+def _missing_commas(value: Value, in_list: bool) -> str:
+    """[200 400], which is also how 200,400 is written."""
+    if not (parts := _parts(value)):
+        return ""
+    if not in_list:
+        in_hertz = value.key == "symbol_rate" and not _has_real_unit(value)
+        if in_hertz or _spread([_as_float(part) for part in parts]) > NEIGHBOURS:
+            return ""  # 312 500 Hz and 12 500 make no sense as lists
+    items = ", ".join(f"{part} {value.spelling.unit}".strip() for part in parts)
+    return f"for a list, put commas between the values, as in [{items}]"
+
+
+def _missing_unit(value: Value, shared_unit: str) -> str:
+    """[250, 500, 1000 us], where the unit may be meant for all."""
+    if not shared_unit or value.spelling.unit or value.key == "reliability":
+        return ""
+    amount = _amount(value)
+    if amount >= 1e300 or (amount == 0 and not shared_unit.lower().startswith("db")):
+        return ""  # the same in any unit
+    return f"each item takes its own unit, so write {amount:.10g} {shared_unit} if you meant that"
+
+
+def _point_between_thousands(value: Value) -> str:
+    """1.500 bytes, which is 1500 bytes in much of the world."""
+    digits, exponent, unit = value.spelling
+    if exponent or not re.fullmatch(r"\+?[1-9]\d{0,2}\.\d{3}", digits):
+        return ""
+    table = UNITS[value.key]
+    base, scale = units.unit_named(unit, table)
+    never_split = table in (units.SIZE, units.TIME, units.RATE) and not base and scale < 1000
+    comes_in_thousands = (
+        (base == "s" and scale <= 1e-5)
+        or (base == "W" and scale < 1)
+        or (table is units.RATE and scale == 1000)
+        or (table is units.POWER and not unit)
+    )
+    # 66.667 us is plainly a decimal, but the zeros of 1.500 us have no other purpose.
+    if never_split or (comes_in_thousands and digits.endswith("0")):
+        return f"for thousands, write {digits.replace('.', '')} {unit}".strip()
+    return ""
+
+
+def _misleading_spelling(value: Value) -> str:
+    digits, exponent, unit = value.spelling
+    if unit.lower() == "kib" and unit.endswith("b"):
+        return "for 1024 bits write Kibit, and for 1024 bytes KiB"
+    if digits == "10" and exponent.startswith("-") and UNITS[value.key] is units.RATIO:
+        return f"for 10 to the power {int(exponent)}, write 1e{int(exponent)}"
+    return ""
+
+
+def _another_unit(value: Value, values: Mapping[str, Sequence[Value]]) -> str:
+    """A bare number that is far more natural in a unit other than its key's."""
+    x = _amount(value)
+    if value.spelling.unit or x == 0 or x >= 1e300:
+        return ""
+    match value.key:
+        case "latency" | "fixed_delay" | "min_blocklength" if 0 < x < _too_short(value, values):
+            time = f"{1e6 * x:.10g} us" if x < 0.01 else f"{x:.10g} ms"
+            return f"if you meant {'seconds' if x < 0.01 else 'a time'}, write a unit, as in {time}"
+        case "linear_delay" if 0 < x < 1e-3:
+            return "if you meant seconds, give them with their unit under fixed_delay"
+        case "linear_delay" if x > 2:
+            return f"if you meant a percentage, write {x:.10g} %"
+        case "outage" | "max_first_error" if 1 <= x <= 50 and (x > 1 or value.key == "outage"):
+            return f"if you meant a percentage, write {x:.10g} %"
+        case "max_power" if x < 0:
+            return f"if you meant decibels, write {x:.10g} dB or {x:.10g} dBm"
+        case "symbol_rate" if 0 < x < 1000:
+            return f"if you meant another unit, write it, as in {x:.10g} kHz or {x:.10g} MHz"
+        case "path_loss" if x < 0:
+            return f"if you meant a gain, write {-x:.10g} dB"
+        case "path_loss" if x < 1 or x > 400:
+            kind = "gain" if x < 1 else "loss"
+            return f"if you meant a linear {kind}, write {abs(10 * math.log10(x)):.4g} dB"
+        case "noise_figure" if x > 30:
+            return f"if you meant kelvins, write {10 * math.log10(1 + x / 290):.3g} dB"
+        case "noise_figure" if 0 < x < 0.01:
+            return "if you meant a noise power, give its excess over kT, as in 5 dB"
+    return ""
+
+
+def _too_short(value: Value, values: Mapping[str, Sequence[Value]]) -> float:
+    """The channel uses below which a bare number is more likely a time."""
+    if value.key == "fixed_delay":  # it may be a fraction of a symbol
+        return 1 if _has_real_unit(values["latency"][0]) else 0.1
+    has_rate = any(rate.quantity for rate in values.get("symbol_rate", [])[:1])
+    if value.key == "latency" and has_rate:
+        return min(max(_amount(values["bits"][0]) / DENSEST, 1), 20)
+    return 1
