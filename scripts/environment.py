@@ -51,7 +51,10 @@ def ensure(folder: Path, lock: Path, on_this_python: bool = False) -> Path:
         _remove(folder)
         _run(base, "-m", "venv", str(folder))
     quietly = "--quiet", "--disable-pip-version-check"
-    _run(str(python), "-m", "pip", "install", *quietly, "-r", str(lock), "-e", ".")
+    _run(str(python), "-m", "pip", "install", *quietly, "-r", str(lock))
+    # This is what `pip install -e .` does, but that fails if the path holds braces.
+    [packages] = folder.glob("lib/python*/site-packages")
+    (packages / "harq.pth").write_text(os.path.relpath(ROOT, packages) + "\n")
     stamp.write_text(wanted)
     return python
 

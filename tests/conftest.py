@@ -1,5 +1,6 @@
 import pytest
 
+import harq
 from scripts.kernels import hide_users_settings
 from tests.pictures import NbvalPictures
 
@@ -15,3 +16,17 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.suffix == ".ipynb":
             item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read some lines from a file, completed with whichever of the usual keys they lack."""
+    usual = {"bits": "256", "latency": "400", "rounds": "2", "outage": "1e-5"}
+
+    def read(lines):
+        named = lines.lower().replace("reliability", "outage")
+        rest = [f"{key}: {value}" for key, value in usual.items() if f"{key}:" not in named]
+        (tmp_path / "link.yaml").write_text("\n".join([*rest, lines]), encoding="utf-8")
+        return harq.read_problems(tmp_path / "link.yaml")
+
+    return read

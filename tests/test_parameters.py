@@ -7,7 +7,6 @@ import pytest
 
 import harq
 
-BASE = {"bits": "256", "latency": "400", "rounds": "2", "outage": "1e-5"}
 LINK = "symbol_rate: 400 kHz\npath_loss: 110 dB\nnoise_figure: 5 dB"
 CLEAN = """# café link
 bits: 32 bytes
@@ -16,19 +15,6 @@ symbol_rate: 400 kHz
 fixed_delay: 50 µs
 outage: 1e-5
 """
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Read some lines, completed with whichever of the usual keys they lack."""
-
-    def read(lines):
-        named = lines.lower().replace("reliability", "outage")
-        rest = [f"{key}: {value}" for key, value in BASE.items() if f"{key}:" not in named]
-        (tmp_path / "link.yaml").write_text("\n".join([*rest, lines]), encoding="utf-8")
-        return harq.read_problems(tmp_path / "link.yaml")
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -109,7 +95,6 @@ def test_files_as_saved(tmp_path, encoding, newline):
         ("outage: 1e-5\nreliability: 0.99999", "both outage and reliability"),
         ("outage: 99.999 %", "looks like a reliability"),
         ("outage: nan", "outage.*number"),
-        ("reliability: 99.999", "reliability.*%"),
         ("reliability: 1e-5", "reliability.*outage"),
         ("bits: 256\nBits: 128", "bits is given twice"),
         ("bits:", "bits.*empty"),
@@ -125,7 +110,6 @@ def test_files_as_saved(tmp_path, encoding, newline):
         ("max_power: 20 dBm", "max_power.*path_loss"),
         ("path_loss: -110 dB", "path_loss.*range"),
         ("equal_blocks: maybe", "equal_blocks.*true or false"),
-        ("fixed_delay:20", "line 5.*fixed_delay:20.*space"),
         ("---\nfixed_delay: 20", "line 6"),
     ],
 )

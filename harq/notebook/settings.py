@@ -42,7 +42,7 @@ def read_problem(**parameters: Any) -> Problem:
 def read_values(key: str, written: Any, *, symbol_rate: Any = None) -> list[Any]:
     """The distinct values of a swept parameter, in the model's units, in rising order.
 
-    >>> read_values("fixed_delay", ["50 us", 10], symbol_rate="400 kHz")
+    >>> read_values("fixed_delay", ["50 us", "10 symbols"], symbol_rate="400 kHz")
     [10.0, 20.0]
     """
     stand_in = {"bits": 1, "latency": 1, "rounds": 1, "outage": 0.1}

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import yaml
 
 MAX_FILE_BYTES = 1_000_000
+FAR_APART = 20  # the two values of a list seldom differ by more than this factor
 
 Written = str | list[str]
 
@@ -104,7 +106,19 @@ def _value(key: str, events: Iterator[Any]) -> Written:
                 f"{key}: '{left},{right}' in a list is ambiguous: put a space after each comma "
                 "between values, and no comma inside a number"
             )
+    if len(items) == 2 and tight and _may_be_thousands(*tight[0]):
+        left, right = tight[0]
+        warnings.warn(
+            f"{key}: [{left},{right}] is read as two values; for one, write {left}{right}",
+            stacklevel=2,
+        )
     return [text for text, *_ in items]
+
+
+def _may_be_thousands(left: str, right: str) -> bool:
+    """[1,500] may be one number, while [128,256] is an ordinary list."""
+    grouped = re.fullmatch(r"[1-9]\d?,\d{3}", f"{left},{right}")
+    return bool(grouped) and int(right) > FAR_APART * int(left)
 
 
 def _scalar(key: str, event: Any) -> str:

@@ -159,8 +159,9 @@ def _simple(text: str, units: Units, typed: bool = True) -> tuple[Quantity, Spel
     exponent, unit = match["power"] or match["exponent"] or "", match["unit"] or ""
     digits = match["digits"] or "1"
     base, scale = unit_named(unit, units)
-    if typed and not exponent and units not in (RATIO, DECIBELS):
-        _refuse_thousands(digits, is_count=units in (SIZE, TIME, RATE) and not unit)
+    in_ppm = units is RATIO and scale < Fraction(1, 100)  # no other ratio reaches the thousands
+    if typed and not exponent and (in_ppm or units not in (RATIO, DECIBELS)):
+        _refuse_thousands(digits, is_count=in_ppm or (units in (SIZE, TIME, RATE) and not unit))
     amount = Fraction(re.sub("[ _']", "", digits).replace(",", "."))
     amount *= Fraction(10) ** int(exponent or 0) * scale
     return Quantity(amount, base), Spelling(digits if typed else "", exponent, unit)
@@ -207,4 +208,6 @@ def _give_a_number(units: Units) -> str:
     for spelling, unit in units.items():
         if spelling:
             first.setdefault(unit, spelling)
-    return "give a number" + (", alone or in " + ", ".join(first.values()) if first else "")
+    if not first or units is COUNT:
+        return "give a number"
+    return f"give a number, alone or in {', '.join(first.values())}"

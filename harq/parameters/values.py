@@ -71,7 +71,7 @@ def read(key: str, written: Any) -> Value:
 
 
 def in_the_model(value: Value, link: Link) -> Any:
-    """A value as `Problem` or `Link` takes it, within its limits. A reliability gives the outage."""
+    """A value as `Problem` or `Link` takes it, within its limits. Reliability becomes outage."""
     if value.quantity is None:
         return None
     key, (amount, unit) = value.key, value.quantity
