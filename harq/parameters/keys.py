@@ -75,6 +75,7 @@ def _remedy(name: str, known: Collection[str]) -> str:
     near = [
         match for n in (unitless, stem) for match in difflib.get_close_matches(n, meanings, 1, 0.8)
     ]
+    near += difflib.get_close_matches(name, known, 1, 0.7)  # a short name forgives less
     key = next((meanings[n] for n in (name, unitless, stem, *near) if n in meanings), None)
     if key not in known:
         return f"use {', '.join(known)}"
