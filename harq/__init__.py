@@ -17,6 +17,7 @@ from harq.dp import Grid
 from harq.model import error_probabilities
 from harq.parameters import problems, read_problems
 from harq.problem import InfeasibleError, Problem
+from harq.radio import Radio
 from harq.schedule import Schedule, evaluate
 from harq.solvers import best_rounds, solve, solve_many
 from harq.viterbi import ViterbiGrid
@@ -25,6 +26,7 @@ __all__ = [
     "Grid",
     "InfeasibleError",
     "Problem",
+    "Radio",
     "Schedule",
     "ViterbiGrid",
     "asymptotic_energy",

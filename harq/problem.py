@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import zip_longest
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -91,13 +93,24 @@ class Problem:
     """A cap on each round's SNR."""
     equal_blocks: bool = False
     """Whether every round must have the same length."""
+    radio: Any = None
+    """A `harq.Radio`, for a model beyond the paper's ideal one."""
 
     def __post_init__(self) -> None:
         for name in self.__slots__:
             object.__setattr__(self, name, checked_field(name, getattr(self, name)))
 
+    def __setstate__(self, state: list[Any]) -> None:
+        for name, value in zip_longest(self.__slots__, state):  # an old pickle has no radio
+            object.__setattr__(self, name, value)
 
-def checked_field(name: str, value: object) -> float:
+    @property
+    def ideal(self) -> bool:
+        """Whether the radio is the paper's."""
+        return self.radio is None or not self.radio.changes
+
+
+def checked_field(name: str, value: object) -> Any:
     """One field of `Problem` in its plain Python type, within its limits."""
     match name:
         case "bits":
@@ -114,6 +127,10 @@ def checked_field(name: str, value: object) -> float:
             return number(name, value, MIN_ERROR, 1)
         case "max_power":
             return number(name, value, 1 / MAX_POWER)
+        case "radio" if value is None or hasattr(type(value), "chances"):
+            return value
+        case "radio":
+            raise TypeError(f"radio={value!r:.60}: give a harq.Radio(...), or None")
     if type(value).__name__ != "bool":  # Python's or NumPy's
         raise TypeError(f"{name}={value!r}: give True or False")
     return bool(value)

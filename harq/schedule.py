@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
@@ -22,7 +22,29 @@ class Schedule:
     powers: tuple[float, ...]
     errors: tuple[float, ...]
     energy: float
-    """The mean energy (2), in units of N0."""
+    """The mean energy (2), in units of N0; with a radio, its circuits' too."""
+
+    @property
+    def sent(self) -> tuple[float, ...]:
+        """The chance that each round is sent."""
+        if self.problem.ideal:
+            return 1.0, *self.errors[:-1]
+        n, powers = np.array([self.blocklengths, self.powers])
+        return tuple(self.problem.radio.chances(self.problem.bits, n, powers)[1].tolist())
+
+    @property
+    def costs(self) -> tuple[float, ...]:
+        """The energy of each round, if it is sent."""
+        circuits = 0 if self.problem.ideal else self.problem.radio.circuit_power
+        rounds = zip(self.blocklengths, self.powers, self.durations, strict=True)
+        return tuple(n * power + circuits * time for n, power, time in rounds)
+
+    @property
+    def radiated(self) -> float:
+        """The part of the mean energy that goes on the air."""
+        if self.problem.ideal:
+            return self.energy
+        return float(np.multiply(self.blocklengths, self.powers) @ self.sent)
 
     @property
     def latency(self) -> float:
@@ -40,6 +62,7 @@ class Schedule:
     def violations(self) -> tuple[str, ...]:
         """The names of the constraints that it breaks: none if it is feasible."""
         problem = self.problem
+        step = 1 if problem.ideal else problem.radio.block_step
         broken = {
             "latency": self.latency > problem.latency,
             "outage": self.errors[-1] > problem.outage,
@@ -47,13 +70,14 @@ class Schedule:
             "max_first_error": self.errors[0] > problem.max_first_error,
             "max_power": max(self.powers) > problem.max_power,
             "equal_blocks": problem.equal_blocks and len(set(self.blocklengths)) > 1,
+            "block_step": any(n % step for n in self.blocklengths),
         }
         return tuple(name for name, is_broken in broken.items() if is_broken)
 
     def table(self, watts: float | None = None) -> Table:
         """The rounds as a table; with dBm, given the `watts` that an SNR of 1 takes."""
         n, powers, errors = map(np.array, (self.blocklengths, self.powers, self.errors))
-        shares = round_energies(n, powers, errors) / (self.energy or 1)
+        shares = np.multiply(self.costs, self.sent) / (self.energy or 1)
         title = (
             f"{self.problem.bits} bits, energy {self.energy:.6g} N0, "
             f"latency {self.latency:.10g} of {self.problem.latency}"
@@ -110,4 +134,11 @@ def schedules(problems: Sequence[Problem], n: Array, powers: Array) -> list[Sche
     errors = q_function(margins(n, np.log1p(powers), nats))
     energies = round_energies(n, powers, errors).sum(1)
     columns = (map(tuple, values.tolist()) for values in (n.astype(int), powers, errors))
-    return list(map(Schedule, problems, *columns, energies.tolist()))
+    found = map(Schedule, problems, *columns, energies.tolist())
+    return [schedule if schedule.problem.ideal else _on_its_radio(schedule) for schedule in found]
+
+
+def _on_its_radio(ideal: Schedule) -> Schedule:
+    n, powers = np.array([ideal.blocklengths, ideal.powers])
+    errors, sent = ideal.problem.radio.chances(ideal.problem.bits, n, powers)
+    return replace(ideal, errors=tuple(errors.tolist()), energy=float(sent @ ideal.costs))

@@ -3,16 +3,17 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 from tqdm import tqdm
 
-from harq import dp, exact, exhaustive, viterbi
-from harq.constraints import Constraints, constraints, feasible_constraints, infeasibility
+from harq import dp, exact, exhaustive, radio, viterbi
+from harq.constraints import Constraints, constraints, feasible_constraints
 from harq.model import Array
-from harq.problem import MAX_POWER, MAX_ROUNDS, Problem, count, require
+from harq.problem import MAX_POWER, MAX_ROUNDS, InfeasibleError, Problem, count, require
 from harq.schedule import Schedule, schedules
 
 METHODS = "auto", "viterbi", "dp", "exhaustive"
@@ -26,7 +27,7 @@ def solve(
 
     `method` is "auto" (our exact solver), "viterbi" (the paper's algorithm, on a `ViterbiGrid`),
     "dp" (our refinement of it, on a `Grid`) or "exhaustive" (the paper's brute force, for up to
-    three rounds).
+    three rounds). Only "auto" takes a `Radio` other than the paper's.
 
     >>> solve(Problem(bits=256, latency=400, rounds=2, outage=1e-5)).blocklengths
     (358, 42)
@@ -38,6 +39,11 @@ def solve(
         if method not in GRIDS:
             raise ValueError(f"method={method!r} has no grid: give one of {tuple(GRIDS)}")
         require(f"the grid for method={method!r}", grid, GRIDS[method])
+    if not problem.ideal:
+        if method == "auto":
+            return radio.minimise(problem)
+        changes = ", ".join(f"{name}={x:g}" for name, x in problem.radio.changes.items())
+        raise ValueError(f"method={method!r} cannot model a radio with {changes}: use 'auto'")
     if method == "auto":
         return _exact([problem], feasible_constraints(problem))[0]
     if method == "viterbi":
@@ -57,10 +63,13 @@ def solve_many(
     A long sweep shows a progress bar, unless `progress` says otherwise.
     """
     problems = list(problems)
-    groups = defaultdict(list)
+    groups, on_a_radio = defaultdict(list), []
     for index, problem in enumerate(problems):
         require("each of problems", problem, Problem)
-        groups[problem.rounds, problem.equal_blocks, problem.linear_delay > 0].append(index)
+        if problem.ideal:
+            groups[problem.rounds, problem.equal_blocks, problem.linear_delay > 0].append(index)
+        else:
+            on_a_radio.append(index)
     found: list[Schedule | None] = [None] * len(problems)
     delay = 0 if progress or len(problems) >= 10_000 else 2  # seconds before the bar appears
     with tqdm(total=len(problems), unit=" problems", delay=delay, disable=progress is False) as bar:
@@ -74,6 +83,10 @@ def solve_many(
                     for row, schedule in zip(rows, solved, strict=True):
                         found[batch[row]] = schedule
                 bar.update(len(batch))
+        for index in on_a_radio:
+            with suppress(InfeasibleError):
+                found[index] = radio.minimise(problems[index])
+            bar.update()
     return found
 
 
@@ -96,6 +109,11 @@ def cheapest(problems: Sequence[Problem]) -> Schedule:
         raise infeasibility(problems[0])
     least = min(schedule.energy for schedule in found)
     return next(schedule for schedule in found if schedule.energy <= least * (1 + 1e-9))
+
+
+def infeasibility(problem: Problem) -> InfeasibleError:
+    """Why a problem that has no schedule has none, whatever its radio."""
+    return constraints([problem])[1][0] if problem.ideal else radio.infeasibility(problem)
 
 
 def _exact(problems: Sequence[Problem], limits: Constraints) -> list[Schedule]:

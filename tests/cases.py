@@ -2,11 +2,13 @@
 
 import csv
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import harq
+from harq.radio.model import FIELDS as RADIO_FIELDS
 
 
 def reference(name):
@@ -25,10 +27,24 @@ def optima():
     return found
 
 
+def radio_optima():
+    """(problem, energy) for each row of radio.csv."""
+    found = []
+    for row in reference("radio"):
+        del row["blocklengths"], row["powers"]
+        numbers = {key: float(text) for key, text in row.items()}
+        radio = harq.Radio(**{key: numbers.pop(key) for key in RADIO_FIELDS})
+        energy = numbers.pop("energy")
+        found.append((harq.Problem(**numbers, radio=radio), energy))
+    return found
+
+
 def label(problem):
-    fields = {name: getattr(problem, name) for name in problem.__slots__}
     plain = harq.Problem(bits=1, latency=1, rounds=1, outage=1e-15)
-    return ",".join(f"{k}={v:g}" for k, v in fields.items() if v != getattr(plain, k))
+    fields = {name: getattr(problem, name) for name in problem.__slots__ if name != "radio"}
+    changes = {name: x for name, x in fields.items() if x != getattr(plain, name)}
+    changes |= problem.radio.changes if problem.radio else {}
+    return ",".join(f"{name}={x:g}" for name, x in changes.items())
 
 
 def sample(seed, count, *, options=True, extreme=False, share=0.22):
@@ -61,3 +77,29 @@ def sample(seed, count, *, options=True, extreme=False, share=0.22):
             harq.Problem(bits=bits, latency=latency, rounds=rounds, outage=outage, **chosen)
         )
     return problems
+
+
+def radio_sample(seed, count, *, extreme=False, share=0.2):
+    """Seeded problems with a radio, each of whose fields is set in about half of them."""
+    rng = np.random.default_rng(seed)
+
+    def spread(low, high):
+        return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+    problems = []
+    for problem in sample(seed + 1000, 4 * count, extreme=extreme, share=share):
+        if not (extreme or (64 <= problem.bits <= 2000 and problem.rounds <= 5)):
+            continue
+        choices = {
+            "circuit_power": spread(1e-6, 1e9) if extreme else spread(0.03, 100),
+            "missed_nack": spread(1e-9, 0.9) if extreme else spread(1e-5, 3e-2),
+            "missed_ack": spread(1e-9, 0.9) if extreme else spread(1e-3, 0.1),
+            "rician_factor": rng.choice([0, spread(1e-6, 1e12) if extreme else spread(0.5, 100)]),
+            "antennas": round(spread(2, 1024 if extreme else 8)),
+            "block_step": math.ceil(problem.latency / problem.rounds * spread(0.01, 0.5)),
+        }
+        radio = harq.Radio(**{key: x for key, x in choices.items() if rng.random() < 0.5})
+        cap = problem.max_power * (spread(1, 1e4) if radio.rician_factor < math.inf else 1)
+        if radio.changes:
+            problems.append(replace(problem, radio=radio, max_power=cap))
+    return problems[:count]

@@ -1,0 +1,120 @@
+"""The lengths that a problem allows, its most reliable schedule, and why that may not do."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from harq.model import Array
+from harq.problem import MAX_POWER, InfeasibleError, Problem, latency_weights
+
+SPLITS = 17  # first-round lengths tried at once, before zooming in on the best
+
+
+class Room(NamedTuple):
+    """Lengths count whole blocks of `block_step` symbols: sum(weights * blocks) <= budget."""
+
+    step: int
+    weights: Array
+    budget: float
+    fewest: int
+    """The blocks of the shortest round allowed."""
+    equal: bool
+    cap: float
+    """The highest power."""
+
+    @property
+    def spare(self) -> float:
+        """The latency left when every round is as short as it may be."""
+        return self.budget - self.fewest * self.weights.sum()
+
+
+def room_of(problem: Problem) -> Room:
+    step = problem.radio.block_step
+    weights = np.array(latency_weights(problem))
+    # A hair more forgives binary fractions.
+    budget = (problem.latency * (1 + 1e-14) - problem.rounds * problem.fixed_delay) / step
+    if not problem.linear_delay:
+        budget = math.floor(budget)
+    fewest = math.ceil(problem.min_blocklength / step)
+    equal = problem.equal_blocks or problem.rounds == 1
+    return Room(step, weights, budget, fewest, equal, min(problem.max_power, MAX_POWER))
+
+
+def shortfall(problem: Problem, n: Array, powers: Array) -> Array:
+    """The factor by which schedules miss their error targets: at most 1 if they meet them."""
+    errors, _ = problem.radio.chances(problem.bits, n, powers)
+    first = errors[..., 0] / problem.max_first_error * (problem.max_first_error < 1)
+    return np.maximum(errors[..., -1] / problem.outage, first)
+
+
+def most_reliable(problem: Problem) -> Array:
+    """The blocks that come nearest to the error targets, with every round at the cap."""
+    room = room_of(problem)
+    if room.equal:
+        return np.full(problem.rounds, room.budget // room.weights.sum())
+    # A symbol helps most in the first round, but under a linear delay costs least in the last.
+    high = room.spare // room.weights[0]
+    low = 0 if problem.linear_delay else high
+    while True:
+        extra = np.unique(np.linspace(low, high, SPLITS).round())
+        blocks = np.full((len(extra), problem.rounds), float(room.fewest))
+        blocks[:, 0] += extra
+        blocks[:, -1] += (room.spare - extra * room.weights[0]) // room.weights[-1]
+        best = shortfall(problem, room.step * blocks, np.full(blocks.shape, room.cap)).argmin()
+        if high - low < SPLITS:
+            return blocks[best]
+        low, high = extra[max(best - 2, 0)], extra[min(best + 2, len(extra) - 1)]
+
+
+def feasible(problem: Problem) -> bool:
+    room = room_of(problem)
+    if room.spare < 0:
+        return False
+    n = room.step * most_reliable(problem)
+    return bool(shortfall(problem, n, np.full(problem.rounds, room.cap)) <= 1)
+
+
+def infeasibility(problem: Problem) -> InfeasibleError:
+    """Why a problem that has no schedule has none."""
+    p, room = problem, room_of(problem)
+    if room.spare < 0:
+        least = room.step * room.fewest * room.weights.sum() + p.rounds * p.fixed_delay
+        causes = {"min_blocklength": p.min_blocklength, "block_step": room.step}
+        causes |= {d: x for d in ("fixed_delay", "linear_delay") if (x := getattr(p, d))}
+        return InfeasibleError(
+            f"latency={p.latency} leaves no room: rounds={p.rounds} with {_listed(causes)} take "
+            f"at least {least:.10g}; allow more latency, or use fewer or shorter rounds"
+        )
+    n = room.step * most_reliable(p)
+    errors, _ = p.radio.chances(p.bits, n, np.full(p.rounds, room.cap))
+    missed = f"loses {errors[-1]:.3g} of its packets, over outage={p.outage:g}"
+    if errors[-1] <= p.outage:
+        missed = f"fails {errors[0]:.3g} of first rounds, over max_first_error={p.max_first_error:g}"
+    capped = p.max_power <= MAX_POWER
+    return InfeasibleError(
+        f"at {f'max_power={p.max_power:g}' if capped else 'the power limit of 300 dB'}, the most "
+        f"reliable schedule for bits={p.bits} in latency={p.latency} {missed}; {_remedy(p)}"
+    )
+
+
+def _remedy(problem: Problem) -> str:
+    """Name the part of the radio without which the problem could be met."""
+    radio = problem.radio
+    culprits = {
+        "missed_nack": (0, "misread NACKs lose the rest", "use fewer rounds or surer feedback"),
+        "block_step": (1, "whole blocks leave symbols unused", "use a smaller step"),
+        "rician_factor": (math.inf, "that power is too low for the deep fades", "add antennas"),
+    }
+    for name, (ideal, cause, remedy) in culprits.items():
+        if feasible(replace(problem, radio=replace(radio, **{name: ideal}))):
+            return (
+                f"with {name}={getattr(radio, name):g}, {cause}: "
+                f"allow more power or latency, or {remedy}"
+            )
+    return "allow more power or latency, or send fewer bits"
+
+
+def _listed(values: dict[str, int]) -> str:
+    return " and ".join(f"{name}={value:g}" for name, value in values.items())

@@ -1,0 +1,87 @@
+"""A guess for `search` to descend from. A poor one costs time or energy, never feasibility.
+
+A guess picks the lengths, and an error for each round to reach. The powers follow from a rough
+model, in which each round meets a single gain: one as rare as its error.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from harq.model import LN2, Array, dispersion, q_function, q_inverse, rate_for_margin
+from harq.problem import Problem
+from harq.radio.feasibility import room_of
+from harq.radio.model import feedback
+
+FIRST_SHARES = 0.3, 0.55, 0.75, 0.88, 0.96  # of the symbols, sent before the first try
+FIRST_MARGINS = -0.3, 0.4, 1.1, 1.8, 2.6  # Q^-1 of that try's error
+LATENCY_SHARES = 0.65 ** np.arange(12)  # circuits make it pay to leave latency unused
+BEND = 1.5  # ln(error) falls slowly over the first rounds, and fast over the last
+OVER_THE_CAP = 3  # a guess beyond the power cap counts as dearer by this power of the excess
+MAX_RATE = 100
+
+
+def guess(problem: Problem, early: int) -> tuple[Array, Array, Array]:
+    """Blocks, powers and typical gains, with `early` rounds before the first that may decode."""
+    room, radio = room_of(problem), problem.radio
+    choices = FIRST_SHARES, FIRST_MARGINS, LATENCY_SHARES if radio.circuit_power else [1]
+    share, first, used = np.array(list(itertools.product(*choices))).T
+    blocks = _blocks(problem, early, share, used)
+    ladder = _ladder(problem, early, first)
+    powers, gains = _powers(problem, early, room.step * blocks, ladder)
+
+    _, resent, anyway = feedback(radio.missed_nack, radio.missed_ack, problem.rounds)
+    eps = np.where(np.arange(problem.rounds) < early, 1, q_function(ladder))
+    n, circuit = room.step * blocks, radio.circuit_power
+    costs = n * (powers + circuit) + circuit * problem.fixed_delay
+    energy = ((eps @ resent.T + anyway) * costs).sum(1)
+    excess = np.maximum(powers / room.cap, 1).max(1)
+    best = np.argmin(np.log(energy + 1e-300) + OVER_THE_CAP * np.log(excess))
+    return blocks[best], np.minimum(powers[best], room.cap), gains[best]
+
+
+def _blocks(problem: Problem, early: int, share: Array, used: Array) -> Array:
+    """One long round with a `share` of the symbols, and equal ones after the first try."""
+    room, later = room_of(problem), problem.rounds - early - 1
+    shape = np.zeros((len(share), problem.rounds))
+    shape[:, early + 1 :] = (1 - share[:, None]) / max(later, 1)
+    shape[:, early if problem.linear_delay else 0] = share
+    if room.equal:
+        shape[:] = 1
+    wanted = shape * (used * room.budget / (shape @ room.weights))[:, None]
+    extra = np.maximum(wanted - room.fewest, 0)
+    squeeze = np.minimum(room.spare / (extra @ room.weights + 1e-100), 1)
+    return room.fewest + extra * squeeze[:, None]
+
+
+def _ladder(problem: Problem, early: int, first: Array) -> Array:
+    """Q^-1 of the error for each round to reach, from `first` up to the target."""
+    # Every NACK risks the packet, so misread ones get half of the loss, and the last round half.
+    p, tries = problem.radio.missed_nack, problem.rounds - early
+    risky = p > 0 and problem.rounds > 1
+    riskiest = min(problem.max_first_error, problem.outage / (2 * p) if risky else 1)
+    start = np.minimum(q_function(first), riskiest)[:, None]
+    end = np.minimum(problem.outage / (1 + risky), start)
+    climb = np.ones(problem.rounds)
+    if tries > 1:
+        climb = (np.maximum(np.arange(problem.rounds) - early, 0) / (tries - 1)) ** BEND
+    return q_inverse(start * (end / start) ** climb)
+
+
+def _powers(problem: Problem, early: int, n: Array, ladder: Array) -> tuple[Array, Array]:
+    """Powers that roughly reach the `ladder`, and the gain at which each round just does."""
+    nats, law = problem.bits * LN2, problem.radio.gains(problem.bits)
+    # Fading and noise share a margin as two independent Gaussians would, by their sizes in ln g.
+    usual, rare = law.quantile(q_function(np.array([0, 2.0])))
+    fading, noise = math.log(usual / rare) / 2, math.sqrt(2 / nats)
+    gains = law.quantile(q_function(ladder * fading / math.hypot(fading, noise)))
+    c = ladder * noise / math.hypot(fading, noise)
+    powers = np.zeros(n.shape)
+    for m in range(early, problem.rounds):
+        together = slice(0 if m == early else m, m + 1)
+        rates = np.log1p(gains[:, m, None] * powers)
+        missing, spread = nats - (n * rates).sum(1), (n * dispersion(rates)).sum(1)
+        rate = rate_for_margin(c[:, m], n[:, together].sum(1), missing, spread)
+        powers[:, together] = (np.expm1(np.minimum(rate, MAX_RATE)) / gains[:, m])[:, None]
+    return powers, gains
