@@ -111,6 +111,11 @@ def cheapest(problems: Sequence[Problem]) -> Schedule:
     return next(schedule for schedule in found if schedule.energy <= least * (1 + 1e-9))
 
 
+def feasible(problem: Problem) -> bool:
+    """Whether a problem has a schedule, without finding the best one."""
+    return not constraints([problem])[1] if problem.ideal else radio.feasible(problem)
+
+
 def infeasibility(problem: Problem) -> InfeasibleError:
     """Why a problem that has no schedule has none, whatever its radio."""
     return constraints([problem])[1][0] if problem.ideal else radio.infeasibility(problem)

@@ -26,7 +26,7 @@ def main() -> None:
     absent = {
         f.name: str(f.default).removesuffix(".0")
         for f in fields(Problem)
-        if f.default is not MISSING
+        if f.default not in (MISSING, None)
     }
     absent |= dict.fromkeys(Link._fields, "unknown")
     values = {"rounds": DEFAULT_ROUNDS, **absent, **given, "out": "."}

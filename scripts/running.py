@@ -73,7 +73,8 @@ def _papermill(notebook: Path, parameters: Mapping[str, Any], cwd: Path) -> Any:
 
 
 def _tidied(run: Any) -> Any:
-    language = {"name": "python", "pygments_lexer": "ipython3"}
+    # The rest is what JupyterLab would write, and the same on every machine.
+    language = {key: x for key, x in run.metadata.language_info.items() if key != "version"}
     run.metadata = {"kernelspec": run.metadata.kernelspec, "language_info": language}
     for cell in run.cells:
         cell.metadata = {key: cell.metadata[key] for key in KEPT if cell.metadata.get(key)}

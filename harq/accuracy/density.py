@@ -17,7 +17,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from harq.model import LN2, Array, dispersion
-from harq.problem import require
+from harq.problem import Problem, require
 from harq.schedule import Schedule, evaluate
 
 _STEP = 0.08  # of the trapezoid rule in ln(distance), whose error is then about 1e-13
@@ -46,7 +46,15 @@ def louder(schedule: Schedule, decibels: float) -> Schedule:
     return evaluate(schedule.problem, schedule.blocklengths, powers)
 
 
+def unmodelled(problem: Problem) -> list[str]:
+    """The parts of a problem's radio that change its errors, and that these tails leave out."""
+    changes = {} if problem.ideal else problem.radio.changes
+    return [name for name in ("missed_nack", "rician_factor", "antennas") if name in changes]
+
+
 def _log_error(schedule: Schedule, rounds: int) -> float:
+    if names := unmodelled(schedule.problem):
+        raise ValueError(f"the exact tails cannot model {', '.join(names)}: use harq.simulate")
     n, powers = np.array([schedule.blocklengths, schedule.powers])[:, :rounds]
     n, powers = n[powers > 1e-100], powers[powers > 1e-100]
     surplus = n @ np.log1p(powers) - schedule.problem.bits * LN2

@@ -1,13 +1,14 @@
 """`harq.simulate`: play the protocol packet by packet, without equation (1)."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import betaincinv
 
-from harq.model import LN2, Array
+from harq.model import LN2, Array, Real
 from harq.problem import count, require
+from harq.radio import Radio
+from harq.radio.fading import NO_FADING
 from harq.schedule import Schedule
 from harq.table import Table
 
@@ -22,7 +23,7 @@ class Simulation:
 
     packets: int
     errors: tuple[float, ...]
-    """The share of packets still undecoded after each round."""
+    """The share of packets not delivered after each round."""
     error_intervals: tuple[Interval, ...]
     marginal_errors: tuple[float, ...]
     """The share short of B ln 2 after each round, had none stopped early: the paper's errors."""
@@ -52,6 +53,8 @@ class Simulation:
 def simulate(schedule: Schedule, packets: int = 1_000_000, seed: int = 0) -> Simulation:
     """Send `packets`, each until its information density reaches B ln 2 or the rounds run out.
 
+    With a `Radio`, each packet draws its own gain, and each ACK and NACK may be misread.
+
     >>> from harq import Problem, solve
     >>> run = simulate(solve(Problem(bits=256, latency=400, rounds=2, outage=1e-5)), seed=1)
     >>> round(run.errors[0], 2), round(run.energy)
@@ -61,32 +64,19 @@ def simulate(schedule: Schedule, packets: int = 1_000_000, seed: int = 0) -> Sim
     packets = count("packets", packets, 1e12)
     count("seed", seed, 2**128, low=0)
     rng = np.random.default_rng(int(seed))
-    rounds = list(zip(schedule.blocklengths, schedule.powers, strict=True))
-    failed, short = np.zeros((2, len(rounds)))
+    counts = np.zeros((3, schedule.problem.rounds))
     for done in range(0, packets, BATCH):
-        size = min(BATCH, packets - done)
-        nats, waiting = np.zeros(size), np.ones(size, bool)
-        for m, (n, power) in enumerate(rounds):
-            nats += draw_nats(rng, n, power, size)
-            below = nats < schedule.problem.bits * LN2
-            waiting &= below
-            failed[m] += np.count_nonzero(waiting)
-            short[m] += np.count_nonzero(below)
-
-    # Clopper and Pearson's limits, which hold even where no error was seen.
-    low = np.where(failed > 0, betaincinv(np.maximum(failed, 1), packets - failed + 1, 0.025), 0)
-    high = np.where(
-        failed < packets, betaincinv(failed + 1, np.maximum(packets - failed, 1), 0.975), 1
-    )
-    errors = np.array([failed / packets, low, high])
-    # A round is paid for by the packets that failed before it. Adding up the limits is cautious.
-    sent = np.c_[np.ones(3), errors[:, :-1]]
-    energy = (sent @ [n * power for n, power in rounds]).tolist()
-    latency = (sent @ schedule.durations).tolist()
+        counts += _play(schedule, rng, min(BATCH, packets - done))
+    failed, short, sent = counts
+    errors, chances = with_limits(failed, packets), with_limits(sent, packets)
+    chances[:, 0] = 1
+    # A round is paid for by the packets that it is sent for. Adding up the limits is cautious.
+    energy = (chances @ schedule.costs).tolist()
+    latency = (chances @ schedule.durations).tolist()
     return Simulation(
         packets=packets,
         errors=tuple(errors[0].tolist()),
-        error_intervals=tuple(zip(low.tolist(), high.tolist(), strict=True)),
+        error_intervals=tuple(zip(errors[1].tolist(), errors[2].tolist(), strict=True)),
         marginal_errors=tuple((short / packets).tolist()),
         energy=energy[0],
         energy_interval=(energy[1], energy[2]),
@@ -95,14 +85,41 @@ def simulate(schedule: Schedule, packets: int = 1_000_000, seed: int = 0) -> Sim
     )
 
 
-def draw_nats(rng: np.random.Generator, n: int, power: float, size: int) -> Array:
+def _play(schedule: Schedule, rng: np.random.Generator, size: int) -> Array:
+    """Three counts for each round: not delivered after it, short of nats after it, and sent."""
+    radio = schedule.problem.radio or Radio()
+    gain: Real = radio.antennas
+    if (k := radio.rician_factor) < NO_FADING:
+        gain = rng.noncentral_chisquare(2 * gain, 2 * gain * k, size) / (2 * k + 2)
+    nats, sending, delivered = np.zeros(size), np.ones(size, bool), np.zeros(size, bool)
+    counts = []
+    for n, power in zip(schedule.blocklengths, schedule.powers, strict=True):
+        nats += draw_nats(rng, n, gain * power, size)
+        short = nats < schedule.problem.bits * LN2
+        delivered |= sending & ~short
+        counts.append([np.count_nonzero(which) for which in (~delivered, short, sending)])
+        if radio.missed_ack or radio.missed_nack:
+            misread = rng.random(size) < np.where(delivered, radio.missed_ack, radio.missed_nack)
+            sending &= delivered == misread  # the sender hears a NACK
+        else:
+            sending &= ~delivered
+    return np.array(counts, float).T
+
+
+def with_limits(counts: Array, trials: Real) -> Array:
+    """Shares, and their Clopper-Pearson limits at 95 %, which hold even for a count of 0."""
+    rest = trials - counts
+    low = np.where(counts > 0, betaincinv(np.maximum(counts, 1), rest + 1, 0.025), 0)
+    high = np.where(rest > 0, betaincinv(counts + 1, np.maximum(rest, 1), 0.975), 1)
+    return np.array([counts / trials, low, high])
+
+
+def draw_nats(rng: np.random.Generator, n: int, power: Real, size: int) -> Array:
     """Samples of n ln(1+P) + n - P X / (2 (1+P)), the information density of one round.
 
     X is (Z + sqrt(2n / P))^2 plus a central chi-square. The square is expanded by hand, since
     at low power its largest term would cancel against n.
     """
     z = rng.standard_normal(size)
-    noise = power * (n - (rng.chisquare(2 * n - 1, size) + z * z) / 2) - z * math.sqrt(
-        2 * n * power
-    )
-    return n * math.log1p(power) + noise / (1 + power)
+    noise = power * (n - (rng.chisquare(2 * n - 1, size) + z * z) / 2) - z * np.sqrt(2 * n * power)
+    return n * np.log1p(power) + noise / (1 + power)

@@ -4,10 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from harq.notebook.report import dbm, with_prefix
 from harq.notebook.settings import without_unused
+from harq.notebook.wording import dbm, fading, with_prefix
+from harq.parameters.keys import UNITS
 from harq.parameters.link import Link
 from harq.parameters.sweep import read_all
+from harq.parameters.units import RATIO
 from harq.parameters.values import in_the_model
 from harq.table import Table
 
@@ -54,22 +56,27 @@ def _meanings(key: str, x: float, link: Link) -> tuple[str | None, str | None]:
     match key:
         case "bits":
             return f"{x / 8:.10g} bytes", f"{x} bits"
-        case "latency" | "fixed_delay" | "min_blocklength":
+        case "latency" | "fixed_delay" | "min_blocklength" | "block_step":
             time = with_prefix(x / link.symbol_rate, "s") if link.symbol_rate else None
             return time, f"{x:.7g} channel use{'s' * (x != 1)}"
         case "outage":
             return f"1 lost in {1 / x:,.{0 if x < 0.01 else 1}f}", f"{x:.6g}"
         case "reliability":
             return _meanings("outage", x, link)[0], f"outage {x:.6g}"
-        case "linear_delay" | "max_first_error":
+        case key if UNITS[key] is RATIO:
             return f"{100 * x:.6g} %", f"{x:.6g}"
         case "max_power" if x == math.inf:
             return None, "no cap"
         case "max_power":
             sent = f"{dbm(x, link.watts):.2f} dBm" if link.watts else None
             return sent, f"SNR {x:.5g} = {10 * math.log10(x):.2f} dB"
+        case "circuit_power":
+            drawn = with_prefix(x * link.battery_watts, "W") if link.battery_watts else None
+            return drawn, f"as much as an SNR of {x:.5g}"
+        case "rician_factor":
+            return fading(x), f"K = {x:.5g}"
         case "symbol_rate":
             return with_prefix(x, "Hz"), f"1 channel use = {with_prefix(1 / x, 's')}"
-        case "path_loss" | "noise_figure":
+        case "path_loss" | "noise_figure" | "coding_loss":
             return f"{x:.6g} dB", f"a factor of {10 ** (x / 10):.4g}"
     return None, str(x).lower()

@@ -1,48 +1,38 @@
-"""A link's results for its designer: in their units, with cautions, and as CSV tables."""
+"""A link's results for its designer: the headline figures, and what to be careful of."""
 
-import csv
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import fields
-from pathlib import Path
+from dataclasses import replace
 
-from harq.constraints import infeasibility
+import numpy as np
+
+from harq.notebook.tables import FIELDS, write_tables
+from harq.notebook.wording import dbm, mean_latency, with_prefix
 from harq.parameters.link import Link
-from harq.problem import Problem
-from harq.schedule import Schedule
+from harq.radio import Radio
+from harq.schedule import Schedule, evaluate
 from harq.table import Table
 
-FIELDS = [field.name for field in fields(Problem)]
+__all__ = [
+    "FIELDS", "beyond_qpsk", "cautions", "dbm", "ideal_radio", "mean_latency", "summary",
+    "with_prefix", "write_tables",
+]  # fmt: skip
 
-
-def mean_latency(schedule: Schedule) -> float:
-    """The mean channel uses until the exchange ends, delays included."""
-    sent = (1, *schedule.errors[:-1])
-    return math.fsum(share * time for share, time in zip(sent, schedule.durations, strict=True))
-
-
-def dbm(power: float, watts: float) -> float:
-    """The transmit power for a linear SNR, given the `watts` that an SNR of 1 takes."""
-    return 10 * math.log10(power * watts) + 30 if power else -math.inf
-
-
-def with_prefix(value: float, unit: str) -> str:
-    """A value from 0 up, to four digits, under the SI prefix that suits it.
-
-    >>> with_prefix(3.2e-7, "J"), with_prefix(0.001, "s")
-    ('320 nJ', '1 ms')
-    """
-    if not value:
-        return f"0 {unit}"
-    step = min(max(math.floor(math.log10(float(f"{value:.4g}")) / 3 + 1e-9), -5), 3)
-    return f"{value / 1000**step:.4g} {'fpnµm kMG'[step + 5].strip()}{unit}"
+MISREAD = 1e-3  # a typical chance that a NACK is taken for an ACK
+QPSK_BITS = 2
 
 
 def summary(schedule: Schedule, link: Link) -> Table:
     """The headline figures, in the model's units and, as far as `link` allows, in physical ones."""
     seconds, peak = link.symbol_rate and 1 / link.symbol_rate, max(schedule.powers)
+    energies = [("mean energy", schedule.energy, "N0", link.joules, "J")]
+    if not schedule.problem.ideal or link.amplifier_efficiency:
+        drawn = schedule.energy / (link.amplifier_efficiency or 1)
+        energies = [
+            ("mean energy radiated", schedule.radiated, "N0", link.joules, "J"),
+            ("mean energy from the battery", drawn, "N0", link.joules, "J"),
+        ]
     rows = [
-        ("mean energy", schedule.energy, "N0", link.joules, "J"),
+        *energies,
         ("peak power", peak, "(linear SNR)", link.watts, "W"),
         ("mean latency", mean_latency(schedule), "channel uses", seconds, "s"),
         ("worst-case latency", schedule.latency, "channel uses", seconds, "s"),
@@ -57,6 +47,7 @@ def summary(schedule: Schedule, link: Link) -> Table:
 def cautions(schedule: Schedule, link: Link) -> list[str]:
     """Where a design leaves the range in which notebook 09 finds the model close."""
     bits, shortest = schedule.problem.bits, min(schedule.blocklengths)
+    radio = schedule.problem.radio or Radio()
     powers = [10 * math.log10(power) for power in schedule.powers if power]
     found = []
     if bits < 100:
@@ -74,7 +65,12 @@ def cautions(schedule: Schedule, link: Link) -> list[str]:
             f"A round has only {shortest} symbol{'s' * (shortest > 1)}. Nothing here shows that a "
             "real code can use so few: set min_blocklength to the least that your radio can send."
         )
-    if max(powers) > 20:
+    if max(powers) > 20 and radio.rician_factor < math.inf:
+        found.append(
+            f"The mean SNR reaches {max(powers):.0f} dB, to get through the deep fades: set "
+            "max_power to what your amplifier can do."
+        )
+    elif max(powers) > 20:
         found.append(
             f"The SNR reaches {max(powers):.0f} dB, which needs a very dense constellation and a "
             "clean amplifier: set max_power to what your radio can do."
@@ -86,49 +82,42 @@ def cautions(schedule: Schedule, link: Link) -> list[str]:
         )
     if link.path_loss is not None and link.noise_figure is None:
         found.append("With no noise_figure, the joules and dBm are for an ideal receiver (0 dB).")
+    if link.joules and radio.circuit_power and link.amplifier_efficiency is None:
+        found.append("With no amplifier_efficiency, the amplifier is taken to waste nothing.")
     return found
 
 
-def write_tables(
-    folder: str, cases: Sequence[tuple[Link, Problem]], found: Sequence[Schedule | None]
-) -> None:
-    """Write schedules.csv and link_budget.csv, whose rows match: one for each case."""
-    plain, physical = [], []
-    for (link, problem), s in zip(cases, found, strict=True):
-        result = (
-            (s.energy, s.blocklengths, s.powers, "ok")
-            if s
-            else (None, None, None, f"infeasible: {infeasibility(problem)}")
-        )
-        plain.append([*(getattr(problem, name) for name in FIELDS), *result])
-        physical.append([*link, *(_physical(s, link) if s else [None] * 4)])
-    header = [*FIELDS, "energy", "blocklengths", "powers", "status"]
-    _write(Path(folder, "schedules.csv"), [header, *plain])
-    header = ["symbol_rate_hz", "path_loss_db", "noise_figure_db", "energy_j", "powers_dbm"]
-    _write(
-        Path(folder, "link_budget.csv"), [[*header, "mean_latency_s", "worst_latency_s"], *physical]
-    )
-
-
-def _physical(s: Schedule, link: Link) -> list[object]:
-    rate, watts = link.symbol_rate, link.watts
-    powers = watts and tuple(round(dbm(power, watts), 3) for power in s.powers)
+def ideal_radio(schedule: Schedule) -> list[str]:
+    """For a design that trusts its feedback: that it does, and what a misread NACK would do."""
+    problem = schedule.problem
+    radio = problem.radio or Radio()
+    if radio.missed_nack or (problem.rounds == 1 and not problem.ideal):
+        return []
+    assumed = "This design assumes that no NACK is ever misread."
+    if problem.ideal:
+        assumed = "This design assumes an ideal radio: no circuits, no fading and perfect feedback."
+    if problem.rounds == 1:
+        return [f"{assumed} It has one round, so a misread NACK would do it no harm."]
+    lossy = replace(problem, radio=replace(radio, missed_nack=MISREAD))
+    loss = evaluate(lossy, schedule.blocklengths, schedule.powers).errors[-1]
+    times = loss / problem.outage
     return [
-        link.joules and s.energy * link.joules,
-        powers,
-        rate and mean_latency(s) / rate,
-        rate and s.latency / rate,
+        f"{assumed} With one NACK in {1 / MISREAD:,.0f} misread, it would lose {loss:.2g} of its "
+        f"packets, {times:,.{0 if times >= 10 else 2}f} times the target. Set missed_nack to "
+        "design for that."
     ]
 
 
-def _write(path: Path, rows: Iterable[Iterable[object]]) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
-
-
-def _cell(value: object) -> str:
-    """Every digit is kept, so that a schedule read back is still feasible."""
-    if isinstance(value, tuple):
-        return " ".join(map(_cell, value))
-    return "" if value is None else str(value).removesuffix(".0")
+def beyond_qpsk(schedule: Schedule) -> list[str]:
+    """A caution if the model counts on more bits a symbol, in some round, than QPSK has."""
+    problem = schedule.problem
+    # Under fading, a round matters at the gains where the packets that it saves are.
+    law = (problem.radio or Radio()).gains(problem.bits)
+    gains = law.quantile(np.minimum(schedule.errors, 0.5))
+    bits = np.log2(1 + gains * schedule.powers)
+    if bits.max() <= QPSK_BITS:
+        return []
+    return [
+        f"Round {bits.argmax() + 1} counts on {bits.max():.1f} bits a symbol, and QPSK has only "
+        f"{QPSK_BITS}. Use a denser constellation there, or lower max_power."
+    ]

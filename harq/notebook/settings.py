@@ -11,6 +11,7 @@ from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 from harq.parameters import KEYS, by_key, listed, problems
+from harq.parameters.keys import BASIC_KEYS
 from harq.parameters.link import Link
 from harq.parameters.sweep import combinations, doubtful, read_all
 from harq.problem import MAX_LATENCY, Problem
@@ -47,7 +48,8 @@ def read_values(key: str, written: Any, *, symbol_rate: Any = None) -> list[Any]
     """
     stand_in = {"bits": 1, "latency": 1, "rounds": 1, "outage": 0.1}
     given = stand_in | without_unused({"symbol_rate": symbol_rate}) | {key: written}
-    return sorted({getattr(problem, key) for _, problem in _sweep(given, only=key)})
+    found = [problem for _, problem in _sweep(given, only=key)]
+    return sorted({getattr(problem.radio or problem, key) for problem in found})
 
 
 def read_sweep(**parameters: Any) -> list[tuple[Link, Problem]]:
@@ -140,7 +142,9 @@ def overridden(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[st
     targets = {"outage", "reliability"}
     dropped = targets if targets & given.keys() else ()
     kept = {
-        key: defaults[key] for key in KEYS if defaults.get(key) is not None and key not in dropped
+        key: defaults[key]
+        for key in BASIC_KEYS
+        if defaults.get(key) is not None and key not in dropped
     }
     return kept | {key: value for key, value in given.items() if key in KEYS}
 

@@ -10,9 +10,10 @@ from collections.abc import Mapping, Sequence
 
 from harq.parameters import units
 from harq.parameters.keys import UNITS
-from harq.parameters.values import Value
+from harq.parameters.values import PERCENTAGES, Value
 
 NEIGHBOURS = 8  # the values of a list are seldom further apart than this factor
+LIKELY_PERCENT = {"missed_nack": 0.1, "missed_ack": 0.5}  # no usable feedback is this bad
 DENSEST = 12  # bits a symbol, in 4096-QAM
 
 BARE_UNIT = {  # the unit of a bare number, as a sentence shows it
@@ -25,6 +26,10 @@ BARE_UNIT = {  # the unit of a bare number, as a sentence shows it
     "symbol_rate": "{} Hz",
     "path_loss": "{} dB",
     "noise_figure": "{} dB",
+    "coding_loss": "{} dB",
+    "circuit_power": "the power of a linear SNR of {}",
+    "rician_factor": "a linear factor of {}",
+    "block_step": "{} channel uses",
 }
 
 
@@ -104,9 +109,11 @@ def _missing_commas(value: Value, in_list: bool) -> str:
 
 def _missing_unit(value: Value, shared_unit: str) -> str:
     """[250, 500, 1000 us], where the unit may be meant for all."""
-    if not shared_unit or value.spelling.unit or value.key == "reliability":
+    if not shared_unit or value.spelling.unit or value.key in PERCENTAGES:
         return ""
     amount = _amount(value)
+    if not value.spelling.digits and isinstance(value.written, str):
+        return ""  # a word or a fraction
     if amount >= 1e300 or (amount == 0 and not shared_unit.lower().startswith("db")):
         return ""  # the same in any unit
     return f"each item takes its own unit, so write {amount:.10g} {shared_unit} if you meant that"
@@ -144,10 +151,10 @@ def _misleading_spelling(value: Value) -> str:
 def _another_unit(value: Value, values: Mapping[str, Sequence[Value]]) -> str:
     """A bare number that is far more natural in a unit other than its key's."""
     x = _amount(value)
-    if value.spelling.unit or x == 0 or x >= 1e300:
+    if value.spelling.unit or x == 0 or x >= 1e300 or "%" in str(value.written):
         return ""
     match value.key:
-        case "latency" | "fixed_delay" | "min_blocklength" if 0 < x < _too_short(value, values):
+        case key if UNITS[key] is units.TIME and 0 < x < _too_short(value, values):
             time = f"{1e6 * x:.10g} us" if x < 0.01 else f"{x:.10g} ms"
             return f"if you meant {'seconds' if x < 0.01 else 'a time'}, write a unit, as in {time}"
         case "linear_delay" if 0 < x < 1e-3:
@@ -158,6 +165,16 @@ def _another_unit(value: Value, values: Mapping[str, Sequence[Value]]) -> str:
             return f"if you meant a percentage, write {x:.10g} %"
         case "max_power" if x < 0:
             return f"if you meant decibels, write {x:.10g} dB or {x:.10g} dBm"
+        case "circuit_power" if x < 0 or any(v.quantity for v in values.get("path_loss", [])):
+            meant = f"{x:.10g} dBm" if x < 0 else f"{x:.10g} {'W' if x < 1 else 'mW'}"
+            return f"if you meant what the circuits draw, write a unit, as in {meant}"
+        case "rician_factor" if x <= 60:
+            sure = f"; if not, {x:.10g} linear" * (x > 0)
+            return f"if you meant decibels, write {x:.10g} dB{sure}"
+        case "missed_nack" | "missed_ack" if LIKELY_PERCENT[value.key] <= x <= 100:
+            return f"if you meant a percentage, write {x:.10g} %"
+        case "coding_loss" if x < 0:
+            return f"give the extra power that the code needs, as in {-x:.10g} dB"
         case "symbol_rate" if 0 < x < 1000:
             return f"if you meant another unit, write it, as in {x:.10g} kHz or {x:.10g} MHz"
         case "path_loss" if x < 0:

@@ -23,11 +23,22 @@ UNITS = {
     "path_loss": units.DECIBELS,
     "noise_figure": units.DECIBELS,
 }
+BASIC_KEYS = tuple(UNITS)  # all that a notebook written for an ideal radio and code can mean
+UNITS |= {
+    "circuit_power": units.POWER,
+    "missed_nack": units.RATIO,
+    "missed_ack": units.RATIO,
+    "rician_factor": units.FACTOR,
+    "antennas": units.ANTENNAS,
+    "block_step": units.TIME,
+    "amplifier_efficiency": units.RATIO,
+    "coding_loss": units.DECIBELS,
+}
 KEYS = tuple(UNITS)
 
 # The keys that are limits may be written with the sign of the limit, as in "> 99.999 %".
-AT_MOST = "latency", "outage", "max_first_error", "max_power"
-AT_LEAST = "reliability", "min_blocklength"
+AT_MOST = "latency", "outage", "max_first_error", "max_power", "missed_nack", "missed_ack"
+AT_LEAST = "reliability", "min_blocklength", "amplifier_efficiency"
 
 # What other texts call them. By spelling alone, max_error would be taken for max_power.
 OTHER_NAMES = {
@@ -45,6 +56,14 @@ OTHER_NAMES = {
     "symbol_rate": "bandwidth bw baud baud_rate sample_rate",
     "path_loss": "pl attenuation coupling_loss",
     "noise_figure": "nf noise noise_factor",
+    "circuit_power": "pc p_c circuit circuits static_power idle_power",
+    "missed_nack": "nack_error nack_to_ack nack_miss false_ack feedback_error",
+    "missed_ack": "ack_error ack_to_nack ack_miss false_nack",
+    "rician_factor": "k_factor rice_factor rician rician_k fading rayleigh",
+    "antennas": "l rx_antennas receive_antennas diversity",
+    "block_step": "step resource_block granularity",
+    "amplifier_efficiency": "efficiency eta pa_efficiency drain_efficiency",
+    "coding_loss": "margin coding_gap coding_margin implementation_loss",
 }
 _QUALIFIER = re.compile(
     "^(max|maximum|min|minimum|target|total|required|num|n|number_of)_"

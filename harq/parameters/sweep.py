@@ -10,9 +10,12 @@ from typing import Any
 from harq.parameters.doubts import warning, with_doubts
 from harq.parameters.file import read_entries
 from harq.parameters.keys import KEYS, by_key
+from harq.parameters.link import FIELDS as LINK_FIELDS
 from harq.parameters.link import Link
 from harq.parameters.values import MAX_SWEEP, Value, in_the_model, is_list, listed, read
 from harq.problem import Problem
+from harq.radio.model import FIELDS as RADIO_FIELDS
+from harq.radio.model import Radio
 
 DEFAULT_ROUNDS = list(range(1, 9))
 
@@ -66,19 +69,24 @@ def read_all(parameters: Mapping[str, Any]) -> Reading:
 
 
 def combinations(reading: Reading) -> list[tuple[Link, Problem]]:
-    """Every problem of a reading. The link's keys vary slowest, then `Problem`'s in order."""
+    """Every problem of a reading. The link's keys vary slowest, and the radio's fastest."""
     budgets = [
         [in_the_model(value, Link()) for value in reading[key]] if key in reading else [None]
-        for key in Link._fields
+        for key in LINK_FIELDS
     ]
-    keys = [key for key in reading if key not in Link._fields]
+    keys = [key for key in reading if key not in LINK_FIELDS]
     fields = ["outage" if key == "reliability" else key for key in keys]
     found = []
     for link in itertools.starmap(Link, itertools.product(*budgets)):
         columns = [[in_the_model(value, link) for value in reading[key]] for key in keys]
         for row in itertools.product(*columns):
-            found.append((link, Problem(**dict(zip(fields, row, strict=True)))))
+            found.append((link, _problem(dict(zip(fields, row, strict=True)))))
     return found
+
+
+def _problem(fields: dict[str, Any]) -> Problem:
+    radio = {key: fields.pop(key) for key in RADIO_FIELDS if key in fields}
+    return Problem(**fields, radio=Radio(**radio) if radio else None)
 
 
 def doubtful(keys: Iterable[list[Value]]) -> list[str]:

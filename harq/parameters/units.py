@@ -24,6 +24,7 @@ def _units(
 # Messages show the first spelling of each unit. A word may also be plural.
 PLAIN = _units("", 1, "")
 COUNT = _units("", 1, ",round")
+ANTENNAS = _units("", 1, ",antennas,antenna,antennae,rx")
 RATIO = (
     PLAIN
     | _units("", Fraction(1, 100), "%,percent,per cent")
@@ -52,12 +53,14 @@ RATE = {
     for name in _PER_SECOND
 } | _units("", 1, "symbols per second")
 DECIBELS = _units("", 1, ",dB,decibel")
+FACTOR = _units("", 1, ",linear") | _units("dB", 1, "dB,decibel")
 POWER = (
-    PLAIN
-    | {name: (name, 1) for name in ("dB", "dBm", "dBW")}
+    FACTOR
+    | {name: (name, 1) for name in ("dBm", "dBW")}
     | _units("W", 1, "W,watt")
     | _units("W", Fraction(1, 10**3), "mW,milliwatt")
     | _units("W", Fraction(1, 10**6), "uW,μW,microwatt")
+    | _units("W", Fraction(1, 10**9), "nW,nanowatt")
 )
 _CASE_MATTERS = {  # each could mean two things
     **dict.fromkeys(["kb", "KB", "Kb"], "kbit, kB (1000 bytes) or KiB (1024 bytes)"),

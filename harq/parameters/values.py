@@ -13,11 +13,23 @@ import numpy as np
 
 from harq.parameters import keys, units
 from harq.parameters.file import parse_entries
+from harq.parameters.link import FIELDS as LINK_FIELDS
 from harq.parameters.link import Link
 from harq.problem import MIN_ERROR, checked_field, number
+from harq.radio import model as radio
 
 MAX_SWEEP = 100_000
+LINK_LIMITS: dict[str, tuple[float, float]]
 LINK_LIMITS = {"symbol_rate": (1, 1e12), "path_loss": (0, 400), "noise_figure": (0, 100)}
+LINK_LIMITS |= {"amplifier_efficiency": (1e-6, 1), "coding_loss": (0, 100)}
+PERCENTAGES = {"reliability": 50, "amplifier_efficiency": 1}  # above this, it can be nothing else
+FADING_BY_NAME = {
+    "rayleigh": "0",
+    "none": "inf",
+    "no fading": "inf",
+    "-inf db": "0",
+    "inf db": "inf",
+}
 
 
 class Value(NamedTuple):
@@ -59,19 +71,22 @@ def listed(key: str, value: Any) -> list[Any]:
 
 def read(key: str, written: Any) -> Value:
     """One value, in its base unit."""
-    if key in Link._fields and isinstance(written, str) and written.strip().lower() == "unknown":
+    if key in LINK_FIELDS and isinstance(written, str) and written.strip().lower() == "unknown":
         return Value(key, written, None)
     with _naming(key, written):
         if key == "equal_blocks":
             return Value(key, written, units.Quantity(Fraction(units.truth(written)), ""))
-        quantity, spelling = units.spelt(_without_sign(key, written), keys.UNITS[key])
-    if key == "reliability" and not spelling.unit and 50 < quantity.amount < 100:
-        quantity = units.Quantity(quantity.amount / 100, "")  # it can only be a percentage
+        plain = _without_sign(key, written)
+        if key == "rician_factor" and isinstance(plain, str):
+            plain = FADING_BY_NAME.get(units.tidy(plain).lower(), plain)
+        quantity, spelling = units.spelt(plain, keys.UNITS[key])
+    if not spelling.unit and PERCENTAGES.get(key, 100) < quantity.amount <= 100:
+        quantity = units.Quantity(quantity.amount / 100, "")
     return Value(key, written, quantity, spelling)
 
 
 def in_the_model(value: Value, link: Link) -> Any:
-    """A value as `Problem` or `Link` takes it, within its limits. Reliability becomes outage."""
+    """A value as `Problem`, `Radio` or `Link` takes it. A reliability becomes the outage."""
     if value.quantity is None:
         return None
     key, (amount, unit) = value.key, value.quantity
@@ -84,7 +99,11 @@ def in_the_model(value: Value, link: Link) -> Any:
             return _outage(amount)
         if unit == "s":
             return _channel_uses(key, amount, link)
-        return checked_field(key, _snr(float(amount), unit, link) if unit else _plain(amount))
+        return _checked(key, _snr(key, float(amount), unit, link) if unit else _plain(amount))
+
+
+def _checked(key: str, value: float) -> Any:
+    return (radio.checked_field if key in radio.FIELDS else checked_field)(key, value)
 
 
 @contextmanager
@@ -124,7 +143,7 @@ def _channel_uses(key: str, seconds: Fraction | float, link: Link) -> float:
     uses = seconds * Fraction(str(link.symbol_rate))
     to_the_safe_side = {"latency": math.floor(uses), "min_blocklength": math.ceil(uses)}
     try:
-        return checked_field(key, _plain(to_the_safe_side.get(key, uses)))
+        return _checked(key, _plain(to_the_safe_side.get(key, uses)))
     except ValueError as error:
         raise ValueError(
             f"symbol_rate was read as {link.symbol_rate:.10g} Hz, which makes this "
@@ -132,17 +151,18 @@ def _channel_uses(key: str, seconds: Fraction | float, link: Link) -> float:
         ) from None
 
 
-def _snr(amount: float, unit: str, link: Link) -> float:
+def _snr(key: str, amount: float, unit: str, link: Link) -> float:
     linear = amount if unit == "W" else 10 ** ((amount - 30 * (unit == "dBm")) / 10)
     if unit == "dB":
         return linear
-    if link.watts is None:
+    watts = link.battery_watts if key == "circuit_power" else link.watts
+    if watts is None:
         raise ValueError(
-            "a transmit power needs symbol_rate and path_loss: add them, or give dB of SNR"
+            "a power in watts needs symbol_rate and path_loss: add them, or give dB of SNR"
         )
     if link.noise_figure is None:
-        warnings.warn("no noise_figure is given, so max_power assumes 0 dB", stacklevel=2)
-    return linear / link.watts
+        warnings.warn(f"no noise_figure is given, so {key} assumes 0 dB", stacklevel=2)
+    return linear / watts
 
 
 def _plain(amount: Fraction | float) -> float:

@@ -18,8 +18,9 @@ REACH = 2.0  # how far one run of SLSQP may move any coordinate
 NUDGE = 1e-5  # the step of the differences that estimate the curvature
 FLATTEST = 1e-3  # every direction counts as at least this curved
 WALL = 4  # extra curvature for a coordinate that presses on its bound, in units of its slope
-NEAR_LATENCY, NEAR_MARGIN = 0.02, 0.3  # a constraint with less to spare is taken to bind
+NEAR = 0.05  # a constraint that is nearer than this to x is taken to bind
 ASTRAY = -1.0  # further short of a margin than this, the error may have no useful slope
+RESCUES = 3  # of a descent that strays, each along these shares of the way to safety
 RESCUE_STEPS = np.geomspace(1e-3, 1, 24)[:, None]
 
 
@@ -40,18 +41,25 @@ def descend(land: Landscape, x: Array, low: Array, high: Array) -> Point:
     best = Point(math.inf, x)
     for attempt in range(REFITS):
         around = land.survey(np.vstack((x, x + NUDGE * free)))
-        if around[0, 2:, 0].min() < ASTRAY:
+        at_the_cap = (x >= high - 1e-9)[land.problem.rounds :].any()
+        if (
+            around[0, land.margin_rows, 0].min() < (-SLACK if at_the_cap else ASTRAY)
+            and attempt < RESCUES
+        ):
             x = _rescued(land, x, low, high)
             around = land.survey(np.vstack((x, x + NUDGE * free)))
-            if attempt > 1 or around[0, 2:, 0].min() < ASTRAY:
+            # Only under a linear delay can other lengths be more reliable than the rescue's.
+            if around[0, land.margin_rows, 0].min() < (
+                ASTRAY if land.problem.linear_delay else -SLACK
+            ):
                 break
         axes = _axes(around, free, inside=free @ np.minimum(x - low, high - x) > 1e-9)
         below, above = np.minimum(x - low, REACH), np.minimum(high - x, REACH)
         step, values, converged = _slsqp(land, x, around[0], axes, below, above)
         x, moved = x + step, np.abs(step).max()
         energy = math.exp(values[0]) if values[1:].min() > -SLACK else math.inf
-        stalled = moved < 1e-9 or abs(best.energy / energy - 1) < TOLERANCE
-        if energy < best.energy or (converged and energy < math.inf and stalled):
+        stalled = moved < NUDGE or abs(best.energy / energy - 1) < TOLERANCE
+        if energy < best.energy * (1 + SLACK * converged):
             best = Point(energy, x)
         if stalled or (converged and moved < 0.99 * REACH):
             break
@@ -66,13 +74,13 @@ def _rescued(land: Landscape, x: Array, low: Array, high: Array) -> Array:
         spare = max(room.budget - blocks @ room.weights, 0)
         blocks[m] = most[m] if room.equal else min(blocks[m] + spare / room.weights[m], most[m])
     path = x + RESCUE_STEPS * (np.concatenate((np.log(blocks), high[rounds:])) - x)
-    return path[land.survey(path)[:, 2:, 0].min(1).clip(max=0).argmax()]
+    return path[land.survey(path)[:, land.margin_rows, 0].min(1).clip(max=0).argmax()]
 
 
 def _axes(around: Array, free: Array, inside: Array) -> Array:
     """Directions scaled to a curvature of 1, which is what SLSQP assumes at its first step."""
     slopes, spare = around[..., 1:] @ free.T, around[0, 1:, 0]
-    tight = 1 + np.flatnonzero(spare < [NEAR_LATENCY, NEAR_MARGIN, NEAR_MARGIN][: len(spare)])
+    tight = 1 + np.flatnonzero(spare < NEAR * np.linalg.norm(around[0, 1:, 1:], axis=1))
     normals = slopes[0, tight]
     prices = np.linalg.lstsq(normals.T[inside], slopes[0, 0, inside], 1e-9)[0].clip(0)
     lagrangian = slopes[:, 0] - prices @ slopes[:, tight]
@@ -87,7 +95,7 @@ def _axes(around: Array, free: Array, inside: Array) -> Array:
 def _slsqp(
     land: Landscape, x: Array, at_x: Array, axes: Array, below: Array, above: Array
 ) -> tuple[Array, Array, bool]:
-    """A step along `axes`, of at most `below` down and `above` up; its values; and if it is final."""
+    """A step along `axes`, within `below` and `above`; the values there; and if it is final."""
     moving = below + above > 0
     walls = np.concatenate((axes[moving], -axes[moving]))
     gaps = np.concatenate((below[moving], above[moving]))

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, hyp0f1, ive
+from scipy.special import gammaln, ive, logsumexp
 
 from harq.model import LN2, Array
 
@@ -18,6 +18,8 @@ TAIL = 9  # the law is cut where less than exp(-TAIL^2) lies beyond, far below a
 SURE = 12  # at a margin beyond this, of either sign, the outcome is certain
 NO_FADING = 1e16  # a Rician factor at which g is constant to double precision
 LARGE_ARGUMENT = 1e8  # SciPy's Bessel function gives up not far above this
+UNDERFLOW = 1e-280
+SERIES_TERMS = 300  # enough wherever that function underflows, up to 1,024 antennas
 
 
 class Gains(NamedTuple):
@@ -64,12 +66,15 @@ def gains(rician_factor: float, antennas: int, bits: int) -> Gains:
 
 
 def _log_density(y: Array, direct: float, antennas: int) -> Array:
-    """Of ln y, up to a constant: y^L exp(-y) 0F1(L, direct y), which is a Bessel function."""
-    order, z = antennas - 1, 2 * np.sqrt(direct * y)
-    held = np.clip(z, 1e-300, LARGE_ARGUMENT)
-    scaled = ive(order, held) * np.sqrt(held / np.maximum(z, held))  # it falls as 1 / sqrt(z)
-    with np.errstate(all="ignore"):  # each form is used only where it is finite
-        by_bessel = np.log(scaled) - order * np.log(held / 2)
-        by_series = np.log(hyp0f1(antennas, np.minimum(z, 1e3) ** 2 / 4)) - gammaln(antennas) - z
-    bessel = np.where(scaled > 1e-280, by_bessel, by_series)
+    """Of ln y, up to a constant: y^L exp(-y) times a Bessel function of 2 sqrt(direct y)."""
+    if not direct:
+        return antennas * np.log(y) - y
+    order, z = antennas - 1, 2 * math.sqrt(direct) * np.sqrt(y)
+    held = np.minimum(z, LARGE_ARGUMENT)
+    scaled = ive(order, held) * np.sqrt(held / z)  # out there, it falls as 1 / sqrt(z)
+    bessel = np.log(np.maximum(scaled, UNDERFLOW)) - order * np.log(z / 2)
+    if (tiny := scaled < UNDERFLOW).any():  # many antennas and little direct power
+        k = np.arange(SERIES_TERMS)[:, None]
+        terms = 2 * k * np.log(z[tiny] / 2) - gammaln(k + 1) - gammaln(k + antennas)
+        bessel[tiny] = logsumexp(terms, 0) - z[tiny]
     return antennas * np.log(y) - (np.sqrt(y) - math.sqrt(direct)) ** 2 + bessel

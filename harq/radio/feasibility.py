@@ -31,6 +31,7 @@ class Room(NamedTuple):
 
 
 def room_of(problem: Problem) -> Room:
+    """The limits of a problem that has a radio."""
     step = problem.radio.block_step
     weights = np.array(latency_weights(problem))
     # A hair more forgives binary fractions.
@@ -69,6 +70,7 @@ def most_reliable(problem: Problem) -> Array:
 
 
 def feasible(problem: Problem) -> bool:
+    """Whether any schedule meets the constraints."""
     room = room_of(problem)
     if room.spare < 0:
         return False
@@ -81,17 +83,18 @@ def infeasibility(problem: Problem) -> InfeasibleError:
     p, room = problem, room_of(problem)
     if room.spare < 0:
         least = room.step * room.fewest * room.weights.sum() + p.rounds * p.fixed_delay
-        causes = {"min_blocklength": p.min_blocklength, "block_step": room.step}
-        causes |= {d: x for d in ("fixed_delay", "linear_delay") if (x := getattr(p, d))}
+        causes = [f"min_blocklength={p.min_blocklength}"]
+        causes += [f"block_step={room.step}"] * (room.step > 1)
+        causes += [f"{d}={x:g}" for d in ("fixed_delay", "linear_delay") if (x := getattr(p, d))]
         return InfeasibleError(
-            f"latency={p.latency} leaves no room: rounds={p.rounds} with {_listed(causes)} take "
-            f"at least {least:.10g}; allow more latency, or use fewer or shorter rounds"
+            f"latency={p.latency} leaves no room: rounds={p.rounds} with {' and '.join(causes)} "
+            f"take at least {least:.10g}; allow more latency, or use fewer or shorter rounds"
         )
     n = room.step * most_reliable(p)
     errors, _ = p.radio.chances(p.bits, n, np.full(p.rounds, room.cap))
     missed = f"loses {errors[-1]:.3g} of its packets, over outage={p.outage:g}"
     if errors[-1] <= p.outage:
-        missed = f"fails {errors[0]:.3g} of first rounds, over max_first_error={p.max_first_error:g}"
+        missed = f"has a first error of {errors[0]:.3g}, over max_first_error={p.max_first_error:g}"
     capped = p.max_power <= MAX_POWER
     return InfeasibleError(
         f"at {f'max_power={p.max_power:g}' if capped else 'the power limit of 300 dB'}, the most "
@@ -114,7 +117,3 @@ def _remedy(problem: Problem) -> str:
                 f"allow more power or latency, or {remedy}"
             )
     return "allow more power or latency, or send fewer bits"
-
-
-def _listed(values: dict[str, int]) -> str:
-    return " and ".join(f"{name}={value:g}" for name, value in values.items())

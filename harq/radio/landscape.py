@@ -5,6 +5,7 @@ at a gain g that is typical of the packets that need the round. Trading length f
 same nats is then a straight line, and powers may span many decades.
 """
 
+import copy
 import math
 
 import numpy as np
@@ -16,6 +17,7 @@ from harq.radio.model import feedback
 
 AIM_INSIDE = 1e-8  # of the error targets, relatively, so that SLSQP's tolerance does not cross them
 SOFT = 0.02  # of the mean rate, added under the logarithm, so that a round can fall silent
+ROUNDING = 1e-12  # SLSQP stalls if fixed lengths seem to break the latency, however slightly
 ROOT_2_PI = math.sqrt(2 * math.pi)
 
 
@@ -27,9 +29,9 @@ class Landscape:
         self.problem, self.room, self.gains = problem, room, typical_gains
         self.law = radio.gains(problem.bits)
         lost, self.resent, self.anyway = feedback(radio.missed_nack, radio.missed_ack, rounds)
-        limits = [problem.outage] + [problem.max_first_error] * (problem.max_first_error < 1)
-        self.targets = q_inverse(np.array(limits) * (1 - AIM_INSIDE))
-        self.lost = lost[[-1, 0][: len(limits)]]
+        limited = [-1, 0] if problem.max_first_error < 1 else [-1]  # rounds whose error is limited
+        allowed = np.array([problem.outage, problem.max_first_error])[: len(limited)]
+        self.lost, self.targets = lost[limited], q_inverse(allowed * (1 - AIM_INSIDE))
         self.so_far = np.tri(rounds)
         self.durations = np.eye(rounds) + problem.linear_delay * self.so_far
         self.soft = SOFT * min(problem.bits / problem.latency, 1)
@@ -38,6 +40,24 @@ class Landscape:
             longest = np.full(rounds, room.budget // room.weights.sum())
         self.low = self.point(np.full(rounds, room.fewest), np.zeros(rounds))
         self.high = self.point(longest, np.full(rounds, room.cap))
+        # Limits on weighted sums of the blocks: from above where the sign is 1, else from below.
+        self.sums, self.limits, self.signs = room.weights[None], np.array([room.budget]), np.ones(1)
+        self.margin_rows = slice(1, 1 + len(limited))
+
+    def with_total(self, total: int, sign: int) -> "Landscape":
+        """The same, with at most (sign 1) or at least (sign -1) `total` blocks in all."""
+        other = copy.copy(self)
+        other.sums = np.vstack((self.sums, np.ones(self.problem.rounds)))
+        other.limits, other.signs = np.append(self.limits, total), np.append(self.signs, sign)
+        return other
+
+    def has_room(self, low: Array, high: Array) -> bool:
+        """False if no lengths between `low` and `high` can keep to the limits on their sums."""
+        fewest, most = self.schedule(low)[0].round(), self.schedule(high)[0].round()
+        spare = self.room.budget - fewest @ self.room.weights
+        longest = min(most.sum(), fewest.sum() + spare / self.room.weights[-1])
+        reach = np.where(self.signs > 0, self.sums @ fewest, longest)
+        return bool((self.signs * (self.limits - reach) >= 0).all())
 
     def point(self, blocks: Array, powers: Array) -> Array:
         """The x of a schedule."""
@@ -50,7 +70,7 @@ class Landscape:
         return values[..., :rounds], np.expm1(rates) / self.gains
 
     def survey(self, x: Array) -> Array:
-        """A row for ln(energy), the spare latency, and each error's spare margin.
+        """A row for ln(energy), each error's spare margin, and what each sum has to spare.
 
         Each row holds the value, and then its gradient. x may be a stack of points.
         """
@@ -60,7 +80,7 @@ class Landscape:
         n = room.step * blocks
         power_slope = (powers + 1 / self.gains) * np.exp(x[..., rounds:])
         eps = self._errors(n, powers, power_slope)
-        rows = np.zeros((*x.shape[:-1], 2 + len(self.targets), 1 + 2 * rounds))
+        rows = np.zeros((*x.shape[:-1], 1 + len(self.targets) + len(self.sums), 1 + 2 * rounds))
 
         circuit = self.problem.radio.circuit_power
         costs = n * powers + circuit * (n @ self.durations.T + self.problem.fixed_delay)
@@ -72,14 +92,16 @@ class Landscape:
         rows[..., 0, :] = energy / energy[..., :1]
         rows[..., 0, 0] = np.log(energy[..., 0])
 
-        used = blocks @ room.weights
-        rows[..., 1, 0] = np.log(room.budget / used)
-        rows[..., 1, by_length] = blocks * room.weights / -used[..., None]
-
         errors = self.lost @ eps
         c = q_inverse(errors[..., :1].clip(1e-290, 1 - 1e-15))
-        rows[..., 2:, :] = errors * (-ROOT_2_PI * np.exp(c * c / 2))
-        rows[..., 2:, 0] = c[..., 0] - self.targets
+        rows[..., self.margin_rows, :] = errors * (-ROOT_2_PI * np.exp(c * c / 2))
+        rows[..., self.margin_rows, 0] = c[..., 0] - self.targets
+
+        used, sum_rows = blocks @ self.sums.T, rows[..., self.margin_rows.stop :, :]
+        sum_rows[..., 0] = self.signs * np.log(self.limits / used) + ROUNDING
+        sum_rows[..., by_length] = (
+            (-self.signs / used)[..., None] * self.sums * blocks[..., None, :]
+        )
         return rows
 
     def _errors(self, n: Array, powers: Array, power_slope: Array) -> Array:

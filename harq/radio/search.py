@@ -3,14 +3,14 @@
 import heapq
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from harq.model import Array
 from harq.problem import Problem
 from harq.radio.descent import descend
-from harq.radio.feasibility import infeasibility, most_reliable, room_of, shortfall
+from harq.radio.feasibility import feasible, infeasibility, most_reliable, room_of, shortfall
 from harq.radio.landscape import Landscape
 from harq.radio.start import guess
 from harq.schedule import Schedule, evaluate
@@ -18,7 +18,8 @@ from harq.schedule import Schedule, evaluate
 GAP = 2e-5  # a branch is dropped unless it could save this share of the energy
 SAME = 1e-6  # descents whose energies differ by less have found the same minimum
 WHOLE = 1e-6  # blocks this near a whole number are whole
-WORK = 6000  # branches times rounds squared: the search ends here, with the best that it has
+WORK = 100_000  # branches times rounds cubed: the search ends here, with the best that it has
+LEAST_OFF = 0.1  # a length that is almost whole may still have to move by a block
 MOST_EARLY = 6  # rounds that a guess may send before its first try
 
 
@@ -36,22 +37,23 @@ class Branch:
     def blocks(self) -> Array:
         return self.land.schedule(self.x)[0]
 
-    def within(self, low: Array, high: Array) -> "Branch":
-        """The minimum in a smaller box, starting from the same nats in each round."""
-        longer = (self.x.clip(low, high) - self.x)[: len(low) // 2]
+    def settled(self) -> "Branch":
+        """The minimum in a box that has shrunk, starting from the same nats in each round."""
+        longer = (self.x.clip(self.low, self.high) - self.x)[: len(self.x) // 2]
         start = self.x + np.concatenate((longer, -longer))
-        return Branch(*descend(self.land, start, low, high), self.land, low, high)
+        energy, x = descend(self.land, start, self.low, self.high)
+        return replace(self, energy=energy, x=x)
 
 
 def minimise(problem: Problem) -> Schedule:
     """The best schedule found, or an `InfeasibleError` that says why there is none."""
     room = room_of(problem)
     loudest = np.full(problem.rounds, room.cap)
-    if room.spare < 0 or shortfall(problem, room.step * (safe := most_reliable(problem)), loudest) > 1:
+    if not feasible(problem):
         raise infeasibility(problem)
-    least, best = math.inf, (safe, loudest)
+    least, best = math.inf, (most_reliable(problem), loudest)
     queue, tried = sorted(_minima(problem)), set()
-    for _ in range(WORK // problem.rounds**2):
+    for _ in range(WORK // problem.rounds**3):
         if not queue or queue[0].energy >= least * (1 - GAP):
             break
         branch = heapq.heappop(queue)
@@ -86,19 +88,26 @@ def _minima(problem: Problem) -> Iterator[Branch]:
             return
 
 
-def _halves(branch: Branch) -> Iterator[Branch]:
-    """Split on the round that rounding would change most, for its length."""
-    blocks, room = branch.blocks, branch.land.room
+def _halves(branch: Branch) -> list[Branch]:
+    """Two boxes that leave out a branch's minimum, and none of its whole schedules."""
+    blocks, land = branch.blocks, branch.land
     off = np.abs(blocks - blocks.round())
     if off.max() < WHOLE:
-        return
-    m = np.argmax((off >= WHOLE) * (off + 0.1) / blocks)
-    which = slice(len(blocks)) if room.equal else m
-    fewer, more = branch.high.copy(), branch.low.copy()
-    fewer[which], more[which] = np.log([math.floor(blocks[m]), math.ceil(blocks[m])])
-    yield branch.within(branch.low, fewer)
-    if np.exp(more[: len(blocks)]).round() @ room.weights <= room.budget:
-        yield branch.within(more, branch.high)
+        return []
+    # Under a linear delay, what real lengths gain is mostly a fraction of a block in all.
+    total = blocks.sum()
+    settled = abs(total - round(total)) < WHOLE or round(total) in land.limits[1:]
+    if land.problem.linear_delay and not (land.room.equal or settled):
+        sides = land.with_total(math.floor(total), 1), land.with_total(math.ceil(total), -1)
+        halves = [replace(branch, land=side) for side in sides]
+    else:
+        weight = np.abs(land.survey(branch.x)[0, 1 : 1 + len(blocks)]) + 1e-12
+        m = np.argmax((off >= WHOLE) * (off + LEAST_OFF) * weight / blocks)  # the dearest to round
+        which = slice(len(blocks)) if land.room.equal else m
+        fewer, more = branch.high.copy(), branch.low.copy()
+        fewer[which], more[which] = np.log([math.floor(blocks[m]), math.ceil(blocks[m])])
+        halves = [replace(branch, high=fewer), replace(branch, low=more)]
+    return [half.settled() for half in halves if half.land.has_room(half.low, half.high)]
 
 
 def _rounded(branch: Branch) -> Array:
@@ -121,7 +130,8 @@ def _with_blocks(branch: Branch, blocks: Array) -> Branch | None:
         return branch
     low, high = land.low.copy(), land.high.copy()
     low[:rounds] = high[:rounds] = np.log(blocks)
-    return branch.within(low, high)
+    any_total = Landscape(land.problem, land.gains) if len(land.sums) > 1 else land
+    return replace(branch, land=any_total, low=low, high=high).settled()
 
 
 def _feasible(problem: Problem, n: Array, powers: Array) -> Schedule:

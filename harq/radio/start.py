@@ -62,7 +62,7 @@ def _ladder(problem: Problem, early: int, first: Array) -> Array:
     risky = p > 0 and problem.rounds > 1
     riskiest = min(problem.max_first_error, problem.outage / (2 * p) if risky else 1)
     start = np.minimum(q_function(first), riskiest)[:, None]
-    end = np.minimum(problem.outage / (1 + risky), start)
+    end = np.minimum(problem.outage / (1 + risky), start / tries)
     climb = np.ones(problem.rounds)
     if tries > 1:
         climb = (np.maximum(np.arange(problem.rounds) - early, 0) / (tries - 1)) ** BEND
