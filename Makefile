@@ -10,10 +10,9 @@ CONDA := $(and $(CONDA_PREFIX),$(or $(filter harq,$(notdir $(CONDA_DEFAULT_ENV))
 PY := $(if $(CONDA),"$$CONDA_PREFIX/bin/python",.venv/bin/python)
 SETUP := $(if $(CONDA),,.venv/ready)
 
-# Paths reach the scripts through the environment, so neither make nor a shell interprets them.
-override PARAMS := $(value PARAMS)
-override OUT := $(value OUT)
-export PARAMS OUT
+# Values reach the scripts through the environment, so neither make nor a shell interprets them.
+$(foreach name,PARAMS OUT MARGINS PACKETS WORKERS SCHEDULER, \
+	$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
 
 # The matrices are tiny, so more threads only get in each other's way.
 export OPENBLAS_NUM_THREADS := 1
@@ -22,7 +21,7 @@ export OMP_NUM_THREADS := 1
 # The tests are assert statements, and matplotlib will not even load with an unknown backend.
 unexport PYTHONOPTIMIZE MPLBACKEND
 
-.PHONY: help figures design lab test test-slow lint notebooks bench lock .venv/ready
+.PHONY: help figures design ldpc lab test test-slow test-ldpc lint notebooks bench lock .venv/ready
 
 help:  ## list these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1	/p' Makefile | awk -F'	' '{printf "make %-10s %s\n", $$1, $$2}'
@@ -32,6 +31,9 @@ figures: $(SETUP)  ## redraw the paper's eight figures; PARAMS=my.yaml OUT=folde
 
 design: $(SETUP)  ## size your own link: PARAMS=examples/link.yaml OUT=folder
 	@$(PY) -m scripts.design
+
+ldpc: $(SETUP)  ## send your link through the real 5G code: PARAMS=my.yaml OUT=folder
+	@exec $(PY) -m scripts.ldpc
 
 lab: $(SETUP)  ## open the notebooks in JupyterLab
 	@$(PY) -m scripts.lab
@@ -58,6 +60,9 @@ bench: $(SETUP)  ## compare the solvers with SLSQP, Bonmin and differential evol
 lock:  ## pin the dependencies of pyproject.toml again (needs uv)
 	uv pip compile pyproject.toml --extra notebooks --extra test --universal --python-version 3.11 \
 		--quiet --no-annotate --custom-compile-command "make lock" -o requirements.lock
+	@# As for macOS, which leaves CUDA out. A build of PyTorch that needs it pins it itself.
+	uv pip compile pyproject.toml --extra ldpc --python-platform macos --python-version 3.11 \
+		--quiet --no-annotate --custom-compile-command "make lock" -o scripts/ldpc/requirements.lock
 
 .venv/ready:
 	@$(PYTHON) scripts/environment.py .venv requirements.lock $(ASKED)

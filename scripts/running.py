@@ -98,9 +98,7 @@ def staged(out: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
     The files named in `outdated` leave `out` then, if the block made no new ones.
     """
     out = out.resolve()
-    existing = next(folder for folder in (out, *out.parents) if folder.exists())
-    if not existing.is_dir():
-        raise ValueError(f"OUT={out}: {existing} is a file; name a folder")
+    existing = check_folder(out)
     # On the same file system as `out`, each move is one atomic rename.
     scratch = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=existing))
     try:
@@ -121,6 +119,17 @@ def staged(out: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
                 signal.signal(number, handler)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def check_folder(out: Path) -> Path:
+    """Refuse an OUT that cannot be written to. Give it, or the nearest parent that exists."""
+    out = out.resolve()
+    existing = next(folder for folder in (out, *out.parents) if folder.exists())
+    if not existing.is_dir():
+        raise ValueError(f"OUT={out}: {existing} is a file; name a folder")
+    if not os.access(existing, os.W_OK):
+        raise ValueError(f"OUT={out}: you may not write in {existing}; name another folder")
+    return existing
 
 
 def path_from_make(name: str) -> Path | None:

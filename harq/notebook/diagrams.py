@@ -17,7 +17,7 @@ def rounds(ax: Axes, schedule: Schedule) -> None:
     """Each round as a box whose area is its energy, filled by the chance that it is sent."""
     n, powers = np.array([schedule.blocklengths, schedule.powers])
     starts = np.cumsum([0, *schedule.durations[:-1]])
-    sent = np.array([1, *schedule.errors[:-1]])
+    sent = np.array(schedule.sent)
     ax.bar(starts, powers * sent, n, align="edge", color=BLUE)
     ax.bar(starts, powers, n, align="edge", fill=False)
 

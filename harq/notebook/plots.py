@@ -96,6 +96,14 @@ def show(name: str = "", out: str = "", data: Mapping[str, Iterable[Any]] | None
     _restore_users_style()
 
 
+def save(name: str, out: str) -> None:
+    """Save the figure in the folder `out` and close it, without showing it."""
+    figure = _finish()
+    _save(figure, _sharp_png(figure), Path(out) / name, None)
+    plt.close(figure)
+    _restore_users_style()
+
+
 def png() -> bytes:
     """Close the figure and return it as a picture, for a widget to hold."""
     picture = io.BytesIO()

@@ -43,7 +43,7 @@ class Link(_Budget):
         vars(link).update({name: x for name, x in extras.items() if x is not None})
         return link
 
-    def _replace(self, **changes: Any) -> "Link":  # type: ignore[misc]
+    def _replace(self, **changes: Any) -> "Link":
         return Link(**self._asdict() | vars(self) | changes)
 
     def __eq__(self, other: object) -> bool:

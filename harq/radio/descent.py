@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from harq.model import Array
+from harq.model import Array, Mask
 from harq.radio.landscape import Landscape
 
 TOLERANCE = 1e-8  # of ln(energy)
@@ -77,7 +77,7 @@ def _rescued(land: Landscape, x: Array, low: Array, high: Array) -> Array:
     return path[land.survey(path)[:, land.margin_rows, 0].min(1).clip(max=0).argmax()]
 
 
-def _axes(around: Array, free: Array, inside: Array) -> Array:
+def _axes(around: Array, free: Array, inside: Mask) -> Array:
     """Directions scaled to a curvature of 1, which is what SLSQP assumes at its first step."""
     slopes, spare = around[..., 1:] @ free.T, around[0, 1:, 0]
     tight = 1 + np.flatnonzero(spare < NEAR * np.linalg.norm(around[0, 1:, 1:], axis=1))

@@ -63,7 +63,8 @@ def most_reliable(problem: Problem) -> Array:
         blocks = np.full((len(extra), problem.rounds), float(room.fewest))
         blocks[:, 0] += extra
         blocks[:, -1] += (room.spare - extra * room.weights[0]) // room.weights[-1]
-        best = shortfall(problem, room.step * blocks, np.full(blocks.shape, room.cap)).argmin()
+        misses = shortfall(problem, room.step * blocks, np.full(blocks.shape, room.cap))
+        best = int(misses.argmin())
         if high - low < SPLITS:
             return blocks[best]
         low, high = extra[max(best - 2, 0)], extra[min(best + 2, len(extra) - 1)]

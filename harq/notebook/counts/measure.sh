@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+# The commands that made the counts in this folder. Run it from the top of the repository.
+# It takes about an hour on two cores, resumes if it is stopped, and gives the same counts.
+set -euo pipefail
+here=harq/notebook/counts
+
+measure() {
+    make ldpc PARAMS="$here/$1.yaml" OUT="build/ldpc/$1" MARGINS="$2" PACKETS="$3"
+    cp "build/ldpc/$1/ldpc.csv" "$here/$1.csv"
+}
+
+measure one_shot "0 0.5 1 1.25 1.5 1.75" 150000
+measure harq "0 0.5 1 1.25 1.5 1.75" 150000
+measure loud "0 0.5 1 1.5 2" 100000
+measure capped "0 0.5 1 1.5 2" 100000
