@@ -105,29 +105,52 @@ def constraints(problems: Sequence[Problem]) -> tuple[Constraints, dict[int, Inf
 
 def feasible_constraints(problem: Problem) -> Constraints:
     """The constraints of one problem; raises `InfeasibleError` if they cannot be met."""
+    require_ideal(problem, "this method")
     limits, reasons = constraints([problem])
     if reasons:
         raise reasons[0]
     return limits
 
 
+def require_ideal(problem: Problem, method: str) -> None:
+    """The paper's methods know only the paper's radio."""
+    if not problem.ideal:
+        changes = ", ".join(f"{name}={x:g}" for name, x in problem.radio.changes.items())
+        raise ValueError(f"{method} cannot model a radio with {changes}: use method='auto'")
+
+
 def infeasibility(problem: Problem) -> InfeasibleError:
     """Why a problem that has no schedule has none."""
+    require_ideal(problem, "this check")
     return constraints([problem])[1][0]
+
+
+def least_latency(problem: Problem) -> float:
+    """What the rounds and their waits take, when each is as short as it may be."""
+    step = 1 if problem.ideal else problem.radio.block_step
+    shortest = step * math.ceil(problem.min_blocklength / step)
+    return shortest * math.fsum(latency_weights(problem)) + problem.rounds * problem.fixed_delay
+
+
+def without_room(problem: Problem) -> InfeasibleError:
+    """For a latency below `least_latency`. It names only what can still be lowered."""
+    p = problem
+    step = 1 if p.ideal else p.radio.block_step
+    lowerable = {"fixed_delay": p.fixed_delay, "linear_delay": p.linear_delay}
+    counts = {"min_blocklength": p.min_blocklength, "block_step": step, "rounds": p.rounds}
+    lowerable |= {name: x for name, x in counts.items() if x > 1}
+    causes = " and ".join(f"{name}={x:.10g}" for name, x in lowerable.items() if x)
+    return InfeasibleError(
+        f"latency={p.latency} leaves no room: with {causes}, the exchange takes at least "
+        f"{least_latency(p):.10g}; allow more latency, or lower "
+        + " or ".join(name for name, x in lowerable.items() if x)
+    )
 
 
 def _infeasible(problem: Problem, no_room: bool, opening: float, total: float) -> InfeasibleError:
     p = problem
     if no_room:
-        least = p.min_blocklength * math.fsum(latency_weights(p)) + p.rounds * p.fixed_delay
-        delays = [
-            f"{d}={getattr(p, d):g}" for d in ("fixed_delay", "linear_delay") if getattr(p, d)
-        ]
-        return InfeasibleError(
-            f"latency={p.latency} leaves no room: rounds={p.rounds} with "
-            f"{' and '.join([f'min_blocklength={p.min_blocklength}', *delays])} take at least "
-            f"{least:.10g}; allow more latency, or use fewer or shorter rounds"
-        )
+        return without_room(p)
     capped = p.max_power <= MAX_POWER
     need = f"{total:.10g} symbols for outage={p.outage:g}"
     if p.max_first_error < 1:

@@ -11,7 +11,7 @@ import numpy as np
 from tqdm import tqdm
 
 from harq import dp, exact, exhaustive, radio, viterbi
-from harq.constraints import Constraints, constraints, feasible_constraints
+from harq.constraints import Constraints, constraints, feasible_constraints, require_ideal
 from harq.model import Array
 from harq.problem import MAX_POWER, MAX_ROUNDS, InfeasibleError, Problem, count, require
 from harq.schedule import Schedule, schedules
@@ -39,11 +39,9 @@ def solve(
         if method not in GRIDS:
             raise ValueError(f"method={method!r} has no grid: give one of {tuple(GRIDS)}")
         require(f"the grid for method={method!r}", grid, GRIDS[method])
-    if not problem.ideal:
-        if method == "auto":
-            return radio.minimise(problem)
-        changes = ", ".join(f"{name}={x:g}" for name, x in problem.radio.changes.items())
-        raise ValueError(f"method={method!r} cannot model a radio with {changes}: use 'auto'")
+    if method == "auto" and not problem.ideal:
+        return radio.minimise(problem)
+    require_ideal(problem, f"method={method!r}")
     if method == "auto":
         return _exact([problem], feasible_constraints(problem))[0]
     if method == "viterbi":

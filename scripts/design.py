@@ -36,9 +36,9 @@ def main() -> None:
         (scratch / NOTEBOOK.name).write_text(json.dumps(run, indent=1), encoding="utf-8")
     for cell in run.cells:
         if "answer" in cell.metadata.get("tags", []):
-            print(
-                *(o.data["text/plain"] for o in cell.outputs if "data" in o), sep="\n", end="\n\n"
-            )
+            for shown in (output.get("data", {}) for output in cell.outputs):
+                if "text/plain" in shown and "image/png" not in shown:
+                    print(shown["text/plain"], end="\n\n")
     print(f"The notebook, its pictures and its tables are in {out}")
 
 

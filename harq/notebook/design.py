@@ -2,13 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
+import numpy as np
+
+from harq.model import Array
+from harq.notebook import wording
+from harq.notebook.experiments import energies
 from harq.parameters.link import Link
-from harq.problem import InfeasibleError, Problem
+from harq.problem import MAX_LATENCY, InfeasibleError, Problem
 from harq.schedule import Schedule
 from harq.solvers import cheapest, feasible, infeasibility
+from harq.table import Table
+
+DEADLINES = 0.5, 0.58, 0.68, 0.82, 1, 1.25, 1.6, 2.15, 3  # of the curve, as shares of the user's
 
 Cases = Sequence[tuple[Link, Problem]]
+
+
+class Curve(NamedTuple):
+    """Energy against deadline. A gap, where there is no schedule, is NaN."""
+
+    deadlines: Array
+    least: Array
+    one_shot: Array
 
 
 def allowed_rounds(cases: Cases) -> list[int]:
@@ -35,3 +52,30 @@ def first_feasible(cases: Cases) -> tuple[Link, Schedule]:
     if schedule := best(problem, allowed_rounds(cases)):
         return link, schedule
     raise infeasibility(problem)
+
+
+def by_deadline(schedule: Schedule, rounds: Sequence[int]) -> Curve:
+    """The least energy at deadlines around a schedule's own, which is one of them."""
+    problem = schedule.problem
+    nearby = (round(share * problem.latency) for share in DEADLINES)
+    deadlines = sorted({min(max(latency, 1), MAX_LATENCY) for latency in nearby})
+    counts = sorted({1, *rounds})
+    found = energies(problem, rounds=counts, latency=deadlines)
+    allowed = found[np.isin(counts, rounds)]
+    return Curve(np.array(deadlines, float), np.fmin.reduce(allowed), found[0])
+
+
+def rivals(schedule: Schedule, link: Link, rounds: Sequence[int]) -> Table:
+    """A design beside one shot, and beside equal rounds at their own best number and powers."""
+    found = {
+        "this design": schedule,
+        "one shot": best(schedule.problem, [1]),
+        "equal blocks": best(replace(schedule.problem, equal_blocks=True), rounds),
+    }
+    saved = [s and f"{1 - schedule.energy / s.energy:z.1%}" for s in found.values()]
+    return Table({
+        "schedule": found,
+        "rounds": [s.problem.rounds if s else "infeasible" for s in found.values()],
+        "mean energy": [s and wording.energy(s.energy, link) for s in found.values()],
+        "this design saves": [None, *saved[1:]],
+    })  # fmt: skip

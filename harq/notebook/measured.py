@@ -98,5 +98,5 @@ def draw_target(ax: Axes, *found: Measurement) -> None:
     """Mark the target, and end the axis a little below it and the measurements."""
     target = found[0].schedule.problem.outage
     ax.axhline(target, color="black", linestyle=":", linewidth=1, label="target")
-    least = min(np.where(f.losses > 0, *f.limits[::2]).min() for f in found)
+    least = min(np.where(f.losses > 0, f.limits[0], f.limits[2]).min() for f in found)
     ax.set_ylim(min(target, least) / 10, 1.5)

@@ -70,6 +70,12 @@ def panels(*settings: Mapping[str, Any]) -> list[Axes]:
     return list(row)
 
 
+def fixed_axes() -> Axes:
+    """A new figure with fixed margins, which draws in half the time and does not jump."""
+    _use_our_style()
+    return plt.figure(figsize=(4.8, 3.2), layout="none").add_axes((0.15, 0.15, 0.83, 0.76))
+
+
 def strips(count: int) -> list[Axes]:
     """A new figure of wide, low panels, one above the other, as for timelines."""
     _use_our_style()
@@ -96,12 +102,21 @@ def show(name: str = "", out: str = "", data: Mapping[str, Iterable[Any]] | None
     _restore_users_style()
 
 
-def save(name: str, out: str) -> None:
-    """Save the figure in the folder `out` and close it, without showing it."""
+def picture(name: str = "", out: str = "") -> bytes:
+    """Close the figure without showing it, and give its PNG. Given a folder, also save it."""
     figure = _finish()
-    _save(figure, _sharp_png(figure), Path(out) / name, None)
-    plt.close(figure)
-    _restore_users_style()
+    found = _sharp_png(figure)
+    if out:
+        _save(figure, found, Path(str(out)) / name, None)
+    abandon()
+    return found
+
+
+def abandon() -> None:
+    """Close our figure, if one is open."""
+    if _users_settings:
+        plt.close()
+        _restore_users_style()
 
 
 def png() -> bytes:

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from harq.accuracy.density import power_margin, threshold_errors, unmodelled
+from harq.notebook import design, wording
 from harq.notebook.tables import FIELDS, write_tables
 from harq.notebook.wording import dbm, mean_latency, with_prefix
 from harq.parameters.link import Link
@@ -13,12 +15,50 @@ from harq.schedule import Schedule, evaluate
 from harq.table import Table
 
 __all__ = [
-    "FIELDS", "beyond_qpsk", "cautions", "dbm", "ideal_radio", "mean_latency", "summary",
-    "with_prefix", "write_tables",
+    "FIELDS", "beyond_qpsk", "cautions", "dbm", "headline", "ideal_radio", "mean_latency",
+    "summary", "trust", "with_prefix", "write_tables",
 ]  # fmt: skip
 
 MISREAD = 1e-3  # a typical chance that a NACK is taken for an ACK
 QPSK_BITS = 2
+
+
+def headline(schedule: Schedule, link: Link) -> str:
+    """The answer in a sentence, in the user's units."""
+    problem = schedule.problem
+    source = " from the battery" * bool(link.amplifier_efficiency or _has_circuits(schedule))
+    saving = ""
+    if problem.rounds > 1:
+        saving = " (one shot cannot do it)"
+        if one_shot := design.best(problem, [1]):
+            share = 100 * (1 - schedule.energy / one_shot.energy)
+            saving = f", {abs(share):.1f} % {'more' if share < -0.05 else 'less'} than one shot"
+    return (
+        f"The best number of rounds is {problem.rounds}: {wording.size(problem.bits)} within "
+        f"{wording.duration(problem.latency, link)} then take "
+        f"{wording.energy(schedule.energy, link)}{source} on average{saving}, and the loudest "
+        f"round is at {wording.power(max(schedule.powers), link)}."
+    )
+
+
+def _has_circuits(schedule: Schedule) -> bool:
+    return bool(schedule.problem.radio and schedule.problem.radio.circuit_power)
+
+
+def trust(schedule: Schedule, link: Link) -> list[str]:
+    """What a design assumes, what that could cost, and every caution that applies."""
+    found = ideal_radio(schedule)
+    if link.coding_loss:
+        found.append(f"The dBm and joules include a coding_loss of {link.coding_loss:g} dB.")
+    else:
+        found.append("The code is taken to be ideal. make ldpc measures a coding_loss to set.")
+    if not unmodelled(schedule.problem):
+        found.append(
+            "Without the model's Gaussian tail, the information outage is "
+            f"{threshold_errors(schedule)[-1]:.2g}. A change of {power_margin(schedule):+.2f} dB "
+            f"in every round brings that to {schedule.problem.outage:g}."
+        )
+    return found + [f"Caution: {t}" for t in cautions(schedule, link) + beyond_qpsk(schedule)]
 
 
 def summary(schedule: Schedule, link: Link) -> Table:

@@ -23,10 +23,20 @@ def with_prefix(value: float, unit: str) -> str:
     >>> with_prefix(3.2e-7, "J"), with_prefix(0.001, "s")
     ('320 nJ', '1 ms')
     """
-    if not value:
-        return f"0 {unit}"
+    prefix, worth = si_prefix(value or 1)
+    return f"{value / worth:.4g} {prefix}{unit}"
+
+
+def si_prefix(value: float) -> tuple[str, float]:
+    """The prefix that suits a positive value, and what it stands for."""
     step = min(max(math.floor(math.log10(float(f"{value:.4g}")) / 3 + 1e-9), -5), 3)
-    return f"{value / 1000**step:.4g} {'fpnµm kMG'[step + 5].strip()}{unit}"
+    return "fpnµm kMG"[step + 5].strip(), 1000**step
+
+
+def size(bits: float) -> str:
+    """A message's size, in bytes if they are whole."""
+    number, unit = (bits, "bit") if bits % 8 else (bits / 8, "byte")
+    return f"{number:.0f} {unit}{'s' * (number != 1)}"
 
 
 def fading(rician_factor: float) -> str:
@@ -37,7 +47,9 @@ def fading(rician_factor: float) -> str:
 
 def duration(uses: float, link: Link) -> str:
     """Channel uses as a time, if the link has a rate."""
-    return with_prefix(uses / link.symbol_rate, "s") if link.symbol_rate else f"{uses:.7g} symbols"
+    if link.symbol_rate:
+        return with_prefix(uses / link.symbol_rate, "s")
+    return f"{uses:.8g} symbol{'s' * (uses != 1)}"
 
 
 def power(snr: float, link: Link) -> str:
@@ -45,6 +57,13 @@ def power(snr: float, link: Link) -> str:
     return f"{dbm(snr, link.watts):z.1f} dBm" if link.watts else f"{dbm(snr, 1e-3):z.1f} dB SNR"
 
 
+def drawn(snr: float, link: Link) -> str:
+    """A power of the model as what it draws from the battery, if the link has a budget."""
+    return with_prefix(snr * link.battery_watts, "W") if link.battery_watts else f"SNR {snr:.4g}"
+
+
 def energy(amount: float, link: Link) -> str:
-    """An energy in N0, as joules if the link has a budget."""
-    return with_prefix(amount * link.joules, "J") if link.joules else f"{amount:.5g} N0"
+    """An energy of the model as what the battery gives up: in joules, if the link has a budget."""
+    if link.battery_joules:
+        return with_prefix(amount * link.battery_joules, "J")
+    return f"{amount / (link.amplifier_efficiency or 1):.5g} N0"

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harq.constraints import without_room
 from harq.model import Array
 from harq.problem import MAX_POWER, InfeasibleError, Problem, latency_weights
 
@@ -83,14 +84,7 @@ def infeasibility(problem: Problem) -> InfeasibleError:
     """Why a problem that has no schedule has none."""
     p, room = problem, room_of(problem)
     if room.spare < 0:
-        least = room.step * room.fewest * room.weights.sum() + p.rounds * p.fixed_delay
-        causes = [f"min_blocklength={p.min_blocklength}"]
-        causes += [f"block_step={room.step}"] * (room.step > 1)
-        causes += [f"{d}={x:g}" for d in ("fixed_delay", "linear_delay") if (x := getattr(p, d))]
-        return InfeasibleError(
-            f"latency={p.latency} leaves no room: rounds={p.rounds} with {' and '.join(causes)} "
-            f"take at least {least:.10g}; allow more latency, or use fewer or shorter rounds"
-        )
+        return without_room(p)
     n = room.step * most_reliable(p)
     errors, _ = p.radio.chances(p.bits, n, np.full(p.rounds, room.cap))
     missed = f"loses {errors[-1]:.3g} of its packets, over outage={p.outage:g}"

@@ -40,7 +40,7 @@ def publish(plan: Plan, tallies: Sequence[Tally]) -> None:
         measured.draw(ax, found, "5G LDPC code", plots.COLOURS[0])
         measured.draw_model(ax, found, "equation (1)", plots.COLOURS[0])
         measured.draw_target(ax, found)
-        plots.save("ldpc", str(scratch))
+        plots.picture("ldpc", str(scratch))
     print(table(found), *verdict(plan, found), sep="\n\n")
     print(f"\nThe table and its picture are in {plan.out}")
 
@@ -81,11 +81,11 @@ def verdict(plan: Plan, found: Measurement) -> list[str]:
     if len(meets):
         doubt = f"At {undecided} dB the packets are too few to tell. " if undecided else ""
         lowest = "A lower one may do too: set MARGINS. " if best == 0 else ""
-        return [
+        least = (
             f"The least margin shown to meet the target of {target:g} is {margins[best]:g} dB. Its "
-            f"loss is {_loss(found, best)}, at 95 % confidence. {too_little}{doubt}{lowest}".strip(),
-            *_cost(plan, float(margins[best]), float(found.energies[best])),
-        ]
+            f"loss is {_loss(found, best)}, at 95 % confidence. {too_little}{doubt}{lowest}"
+        )
+        return [least.strip(), *_cost(plan, float(margins[best]), float(found.energies[best]))]
     if undecided:
         more = max(_fewest_to_confirm(plan), 4 * plan.packets)
         remedy = f"Run it again with PACKETS={more} or more; it keeps these counts."

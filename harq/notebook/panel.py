@@ -1,0 +1,137 @@
+"""The link designer of notebook 08: the answer, with sliders that redraw it."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import ipywidgets as widgets
+from IPython.display import display
+
+from harq.notebook import design, diagrams, plots, report
+from harq.notebook.controls import Control, advice, changed, controls, value_of
+from harq.parameters.link import Link
+from harq.problem import Problem
+from harq.schedule import Schedule
+
+WIDGET = "application/vnd.jupyter.widget-view+json"
+PICTURES = {
+    "timeline": "The rounds of the schedule, as power against time",
+    "tradeoff": "The least mean energy against the deadline",
+}
+WIDTH = 470  # of a picture, in pixels: two fit side by side on a laptop
+ROW = {"flex_flow": "row wrap"}
+
+
+class Panel:
+    """The best of `rounds` for a problem. Given a folder `out`, its first pictures are saved."""
+
+    def __init__(self, link: Link, problem: Problem, rounds: Sequence[int], out: str = "") -> None:
+        self.link, self.start, self.rounds = link, problem, rounds
+        self.controls = controls(link, problem)
+        self.sliders = {
+            key: _slider(control, value_of(problem, key)) for key, control in self.controls.items()
+        }
+        self.schedule: Schedule | None = None
+        self.sentence = ""
+        self.answer, self.details, self.status = widgets.HTML(), widgets.HTML(), widgets.HTML()
+        self.pictures = {
+            name: widgets.Image(width=WIDTH, layout={"max_width": "100%", "object_fit": "contain"})
+            for name in PICTURES
+        }
+        rows = [self.sliders.values(), [*self.pictures.values(), self.status]]
+        boxes = [widgets.Box(list(row), layout=ROW) for row in rows]
+        self.widget = widgets.VBox([self.answer, *boxes, self.details])
+        self.answer.add_class("harq-answer")
+        self.redraw(out)  # outside any callback, so that a fault fails the notebook
+        for slider in self.sliders.values():
+            slider.observe(self._on_move, "value")
+
+    @property
+    def problem(self) -> Problem:
+        """As the sliders have it, with the fewest rounds allowed."""
+        problem = replace(self.start, rounds=min(self.rounds))
+        for key, slider in self.sliders.items():
+            if slider.value != value_of(problem, key):
+                problem = changed(problem, key, slider.value)
+        return problem
+
+    def redraw(self, out: str = "") -> None:
+        """The answer goes out first. The curve takes a hundred more problems, so it follows."""
+        problem, link = self.problem, self.link
+        self.schedule = schedule = design.best(problem, self.rounds)
+        if not schedule:
+            self._only(advice(problem, self.controls))
+            return
+        self._say(report.headline(schedule, link))
+        notes = report.cautions(schedule, link) + report.beyond_qpsk(schedule)
+        self.details.value = _page(
+            schedule.table(link.watts)._repr_html_(),
+            *(f"<p>Caution: {html.escape(text)}</p>" for text in notes),
+        )
+        if not problem.ideal:  # the old curve would stand for a second or more
+            self._show("tradeoff", b"")
+            self.status.value = _page("<p>Working out the curve…</p>")
+        diagrams.timeline(plots.fixed_axes(), schedule, link)
+        self._show("timeline", plots.picture("timeline", out))
+        curve = design.by_deadline(schedule, self.rounds)
+        diagrams.tradeoff(plots.fixed_axes(), schedule, link, curve)
+        self._show("tradeoff", plots.picture("tradeoff", out))
+        self.status.value = ""
+
+    def show(self) -> None:
+        """A live page shows the widget. A stored one has the same as plain text and pictures."""
+        words = {"text/markdown": f"> {self.sentence}", "text/plain": self.sentence}
+        display(_view(self.widget) | words, raw=True)
+        if not self.schedule:
+            return
+        nothing = _view(widgets.Box())  # the live panel already holds what follows
+        for name, caption in PICTURES.items():
+            picture = {"image/png": bytes(self.pictures[name].value), "text/plain": caption}
+            size = {"image/png": {"width": WIDTH}}
+            display(nothing | picture, metadata=size, raw=True)
+        table = self.schedule.table(self.link.watts)
+        display(nothing | {"text/html": table._repr_html_(), "text/plain": repr(table)}, raw=True)
+
+    def _on_move(self, _: object) -> None:
+        try:
+            self.redraw()
+        except (Exception, KeyboardInterrupt) as error:  # Jupyter would hide it in a log
+            plots.abandon()
+            self._only(f"These values could not be worked out. {type(error).__name__}: {error}")
+
+    def _only(self, sentence: str) -> None:
+        """Take the old answer down, and say why there is no new one."""
+        self.schedule = None
+        self._say(sentence)
+        self.details.value = self.status.value = ""
+        for name in PICTURES:
+            self._show(name, b"")
+
+    def _say(self, sentence: str) -> None:
+        self.sentence = sentence
+        # Room for two lines, so that the sliders do not move under the pointer.
+        self.answer.value = _page(f"<p style='min-height:3.2em'><b>{html.escape(sentence)}</b></p>")
+
+    def _show(self, name: str, png: bytes) -> None:
+        self.pictures[name].value = png
+        self.pictures[name].layout.display = None if png else "none"
+
+
+def _slider(control: Control, value: float) -> Any:
+    return widgets.SelectionSlider(
+        description=control.name,
+        options=[(control.label(x), x) for x in control.values],
+        value=value,
+        continuous_update=False,
+        style={"description_width": "7.5em"},
+        layout={"width": f"{WIDTH}px", "max_width": "98%"},
+    )
+
+
+def _page(*parts: str) -> str:
+    return f"<div class='jp-RenderedHTMLCommon'>{''.join(parts)}</div>"
+
+
+def _view(widget: Any) -> dict[str, Any]:
+    return {WIDGET: widget._repr_mimebundle_()[WIDGET]}
