@@ -21,10 +21,11 @@ export OMP_NUM_THREADS := 1
 # The tests are assert statements, and matplotlib will not even load with an unknown backend.
 unexport PYTHONOPTIMIZE MPLBACKEND
 
-.PHONY: help figures design ldpc lab test test-slow test-ldpc lint notebooks bench lock .venv/ready
+.PHONY: help figures design ldpc book lab test test-slow test-ldpc test-browser lint notebooks \
+	bench lock .venv/ready
 
 help:  ## list these targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1	/p' Makefile | awk -F'	' '{printf "make %-10s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z-]*\):.*## /\1	/p' Makefile | awk -F'	' '{printf "make %-13s %s\n", $$1, $$2}'
 
 figures: $(SETUP)  ## redraw the paper's eight figures; PARAMS=my.yaml OUT=folder for your own
 	@$(PY) -m scripts.figures
@@ -34,6 +35,10 @@ design: $(SETUP)  ## size your own link: PARAMS=examples/link.yaml OUT=folder
 
 ldpc: $(SETUP)  ## send your link through the real 5G code: PARAMS=my.yaml OUT=folder
 	@exec $(PY) -m scripts.ldpc
+
+book:  ## build the notebooks and the docs into a site, in build/book or OUT=folder
+	@$(PYTHON) scripts/environment.py .venv-book docs/requirements.lock $(ASKED)
+	@.venv-book/bin/python -m scripts.book
 
 lab: $(SETUP)  ## open the notebooks in JupyterLab
 	@$(PY) -m scripts.lab
@@ -45,6 +50,14 @@ test: $(SETUP)  ## run the tests and doctests, and check every notebook's stored
 test-slow: $(SETUP)  ## run the tests that take too long for `make test`
 	$(PY) -m pytest -q -n 2 -m slow tests
 
+test-ldpc: $(SETUP)  ## test the 5G chain and `make ldpc`; it installs PyTorch
+	@$(PY) scripts/environment.py .venv-ldpc scripts/ldpc/requirements.lock this-python
+	.venv-ldpc/bin/python -m pytest -q --confcutdir tests/ldpc tests/ldpc
+
+test-browser: $(SETUP)  ## test the book and notebook 08 in the system's Chromium
+	$(PY) -m pip install --quiet --disable-pip-version-check -c requirements.lock playwright==1.66.1
+	$(PY) -m pytest -q tests/browser
+
 lint: $(SETUP)  ## run ruff and mypy
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
@@ -54,12 +67,15 @@ notebooks: $(SETUP)  ## run every notebook and store its output
 	@$(PY) -m scripts.refresh
 
 bench: $(SETUP)  ## compare the solvers with SLSQP, Bonmin and differential evolution
-	$(PY) -m pip install --quiet --disable-pip-version-check -c requirements.lock -e ".[bench]"
+	$(PY) -m pip install --quiet --disable-pip-version-check -c requirements.lock casadi==3.8.2
 	$(PY) -m tests.benchmark
+	$(PY) -m tests.benchmark_radio
 
 lock:  ## pin the dependencies of pyproject.toml again (needs uv)
 	uv pip compile pyproject.toml --extra notebooks --extra test --universal --python-version 3.11 \
 		--quiet --no-annotate --custom-compile-command "make lock" -o requirements.lock
+	uv pip compile pyproject.toml --extra book --universal --python-version 3.11 \
+		--quiet --no-annotate --custom-compile-command "make lock" -o docs/requirements.lock
 	@# As for macOS, which leaves CUDA out. A build of PyTorch that needs it pins it itself.
 	uv pip compile pyproject.toml --extra ldpc --python-platform macos --python-version 3.11 \
 		--quiet --no-annotate --custom-compile-command "make lock" -o scripts/ldpc/requirements.lock

@@ -105,6 +105,11 @@ def cheapest(problems: Sequence[Problem]) -> Schedule:
     found = [schedule for schedule in solve_many(problems, progress=False) if schedule]
     if not found:
         raise infeasibility(problems[0])
+    return least_energy(found)
+
+
+def least_energy(found: Sequence[Schedule]) -> Schedule:
+    """The cheapest of some schedules; a tie goes to the earlier one."""
     least = min(schedule.energy for schedule in found)
     return next(schedule for schedule in found if schedule.energy <= least * (1 + 1e-9))
 

@@ -9,10 +9,13 @@ import pytest
 from scripts.figures import declared
 from scripts.running import NOTEBOOKS, execute
 
-ALL = pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
+PATHS = sorted(NOTEBOOKS.glob("*.ipynb"))
+ALL = pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
 
 
-@ALL
+@pytest.mark.parametrize(
+    "path", [path for path in PATHS if "bits" in declared(path)], ids=lambda path: path.stem
+)
 @pytest.mark.parametrize(
     "parameters",
     [
@@ -81,3 +84,5 @@ def test_links_between_pages_lead_somewhere():
             r"\]\((?!http)([\w./-]+\.(?:md|ipynb|yaml|py))\b", page.read_text(encoding="utf-8")
         ):
             assert (page.parent / target).exists(), (page.name, target)
+        anchors = re.findall(r"\]\((?!http)[\w./-]*#", page.read_text(encoding="utf-8"))
+        assert not anchors, f"{page.name}: JupyterLab spells anchors its own way; link to the page"

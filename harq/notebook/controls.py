@@ -52,7 +52,7 @@ def controls(link: Link, problem: Problem) -> dict[str, Control]:
         "fixed_delay": ("feedback wait", [0, *waits], duration),
         "max_power": (
             "power cap",
-            [x for x in caps if needed / 4 <= x <= min(1e5 * needed, MAX_POWER)] + [math.inf],
+            [x for x in caps if needed / 4 <= x <= min(1e6 * needed, MAX_POWER)] + [math.inf],
             lambda x: wording.power(x, link) if x < math.inf else "no cap",
         ),
         "circuit_power": ("circuit power", [0, *circuits], lambda x: wording.drawn(x, link)),
@@ -109,7 +109,8 @@ def advice(problem: Problem, offered: dict[str, Control]) -> str:
     elif feasible(replace(problem, max_power=math.inf)):
         fades = value_of(problem, "rician_factor") < math.inf
         cause = f"The {named('max_power')} is too low" + " for the deep fades" * fades
-        suspects = ["max_power", "latency", "antennas", "bits", "outage", "missed_nack"]
+        next_best = ["antennas", "latency"] if fades else ["latency", "antennas"]
+        suspects = ["max_power", *next_best, "bits", "outage", "missed_nack"]
     else:
         cause = f"The {named('latency')} leaves too few symbols for the message, at any power"
         suspects = ["latency", "fixed_delay", "bits"]
@@ -117,10 +118,13 @@ def advice(problem: Problem, offered: dict[str, Control]) -> str:
     remedies = []
     for key in suspects:
         if (value := _working_value(problem, key, offered[key])) is not None:
-            remedies.append(f"the {offered[key].name} ({key}) to {offered[key].label(value)}")
+            name = offered[key].name + f" ({key})" * (key != offered[key].name)
+            remedies.append(f"the {name} to {offered[key].label(value)}")
     if not remedies:
         return f"There is no schedule. {cause}. No one change is enough: {infeasibility(problem)}."
-    return f"There is no schedule. {cause}. To get one, set {', or '.join(remedies[:MOST_REMEDIES])}."
+    return (
+        f"There is no schedule. {cause}. To get one, set {', or '.join(remedies[:MOST_REMEDIES])}."
+    )
 
 
 def _working_value(problem: Problem, key: str, control: Control) -> float | None:

@@ -1,5 +1,6 @@
 """The design that notebook 08 and `make ldpc` share: the best schedule over the allowed rounds."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,10 +13,12 @@ from harq.notebook.experiments import energies
 from harq.parameters.link import Link
 from harq.problem import MAX_LATENCY, InfeasibleError, Problem
 from harq.schedule import Schedule
-from harq.solvers import cheapest, feasible, infeasibility
+from harq.solvers import cheapest, feasible, infeasibility, least_energy, solve_many
 from harq.table import Table
 
 DEADLINES = 0.5, 0.58, 0.68, 0.82, 1, 1.25, 1.6, 2.15, 3  # of the curve, as shares of the user's
+PATIENCE = 2
+NEGLIGIBLE = 1e-3  # a saving too small to see on that curve
 
 Cases = Sequence[tuple[Link, Problem]]
 
@@ -54,15 +57,36 @@ def first_feasible(cases: Cases) -> tuple[Link, Schedule]:
     raise infeasibility(problem)
 
 
-def by_deadline(schedule: Schedule, rounds: Sequence[int]) -> Curve:
-    """The least energy at deadlines around a schedule's own, which is one of them."""
-    problem = schedule.problem
+def explore(
+    problem: Problem, rounds: Sequence[int], known: Schedule | None = None
+) -> tuple[Schedule | None, Curve]:
+    """`best`, unless it is `known`, and the least energy at deadlines around the problem's own.
+
+    Solving them together is faster. At the other deadlines, rounds are added only until
+    `PATIENCE` in a row have not helped.
+    """
     nearby = (round(share * problem.latency) for share in DEADLINES)
     deadlines = sorted({min(max(latency, 1), MAX_LATENCY) for latency in nearby})
-    counts = sorted({1, *rounds})
-    found = energies(problem, rounds=counts, latency=deadlines)
-    allowed = found[np.isin(counts, rounds)]
-    return Curve(np.array(deadlines, float), np.fmin.reduce(allowed), found[0])
+    least = dict.fromkeys(deadlines, math.inf)
+    in_vain = {latency: 0 for latency in deadlines if latency != problem.latency}
+    candidates = [known] if known else []
+    for m in rounds:
+        wanted = [latency for latency, count in in_vain.items() if count < PATIENCE]
+        wanted += [] if known else [problem.latency]
+        found = solve_many((replace(problem, rounds=m, latency=n) for n in wanted), progress=False)
+        for latency, schedule in zip(wanted, found, strict=True):
+            energy = schedule.energy if schedule else math.inf
+            if latency in in_vain:
+                helped = energy < least[latency] * (1 - NEGLIGIBLE)
+                in_vain[latency] = 0 if helped else in_vain[latency] + 1
+                least[latency] = min(least[latency], energy)
+            elif schedule:
+                candidates.append(schedule)
+    own = least_energy(candidates) if candidates else None
+    least[problem.latency] = own.energy if own else math.inf
+    with_gaps = np.nan_to_num(list(least.values()), posinf=np.nan)
+    one_shot = energies(problem, rounds=[1], latency=deadlines)[0]
+    return own, Curve(np.array(deadlines, float), with_gaps, one_shot)
 
 
 def rivals(schedule: Schedule, link: Link, rounds: Sequence[int]) -> Table:

@@ -79,7 +79,7 @@ def timeline(ax: Axes, schedule: Schedule, link: Link) -> None:
     ax.set(xlim=(0, 1.06 * deadline), ylim=(base, base + 1.55 * height))
     ax.set_xlabel(f"time ({time_unit})")
     ax.set_ylabel("transmit power (dBm)" if link.watts else "SNR (dB)")
-    ax.set_title("The rounds, and the share of messages that need each")
+    ax.set_title("The rounds, and the share of messages that need each", y=1)
 
     # Short rounds crowd together, so the labels stand in a row above, each with a line to its bar.
     upright = len(starts) > MOST_LEVEL_LABELS
@@ -90,7 +90,7 @@ def timeline(ax: Axes, schedule: Schedule, link: Link) -> None:
         LineCollection(
             [[(x, y), (x, base + 1.03 * height), (place, row)]
              for x, y, place in zip(middles, tops, places, strict=True)],
-            colors="grey", linewidths=0.5, linestyles="-",
+            colors="grey", linewidths=0.4, linestyles="-",
         )
     )  # fmt: skip
     for place, share in zip(places, schedule.sent, strict=True):
@@ -118,12 +118,13 @@ def tradeoff(ax: Axes, schedule: Schedule, link: Link, curve: Curve) -> None:
     ax.plot(tick * schedule.problem.latency, own, "k*", markersize=11, label="your link")
     if schedule.energy > STEEP * np.nanmin(curve.least):
         ax.set_yscale("log")
-        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_major_formatter(lambda x, _: f"{x:.4g}".replace("e+0", "e").replace("+", ""))
         ax.yaxis.set_minor_locator(NullLocator())
     else:
-        ax.set_ylim(0, min(1.25 * ax.get_ylim()[1], 3 * own))
+        rival = worth * curve.one_shot[curve.deadlines == schedule.problem.latency][0]
+        ax.set_ylim(0, min(1.3 * ax.get_ylim()[1], np.fmax(3 * own, min(1.5 * rival, 10 * own))))
     ax.set(xlabel=f"deadline ({time_unit})", ylabel=f"mean energy ({energy_unit})")
-    ax.set_title("What another deadline would cost")
+    ax.set_title("What another deadline would cost", y=1)
     ax.legend(loc="upper right")
 
 

@@ -1,7 +1,7 @@
 """The link designer of notebook 08: the answer, with sliders that redraw it."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from harq.notebook.controls import Control, advice, changed, controls, value_of
 from harq.parameters.link import Link
 from harq.problem import Problem
 from harq.schedule import Schedule
+from harq.solvers import feasible
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 PICTURES = {
@@ -43,7 +44,11 @@ class Panel:
         boxes = [widgets.Box(list(row), layout=ROW) for row in rows]
         self.widget = widgets.VBox([self.answer, *boxes, self.details])
         self.answer.add_class("harq-answer")
-        self.redraw(out)  # outside any callback, so that a fault fails the notebook
+        with plots.fixed_style():
+            self._axes = {name: plots.fixed_axes() for name in PICTURES}
+        self._out: str | None = out or ""  # None once the first pictures, which are kept, are drawn
+        self.redraw()  # outside any callback, so that a fault fails the notebook
+        self._out = None
         for slider in self.sliders.values():
             slider.observe(self._on_move, "value")
 
@@ -56,28 +61,32 @@ class Panel:
                 problem = changed(problem, key, slider.value)
         return problem
 
-    def redraw(self, out: str = "") -> None:
-        """The answer goes out first. The curve takes a hundred more problems, so it follows."""
-        problem, link = self.problem, self.link
-        self.schedule = schedule = design.best(problem, self.rounds)
+    def redraw(self) -> None:
+        """Show the answer for the sliders' values. On a radio the curve is slow, so it follows."""
+        problem, link, curve = self.problem, self.link, None
+        if not any(feasible(replace(problem, rounds=m)) for m in self.rounds):
+            schedule = None
+        elif problem.ideal:
+            schedule, curve = design.explore(problem, self.rounds)
+        else:
+            self._only("Working…")
+            schedule = design.best(problem, self.rounds)
         if not schedule:
             self._only(advice(problem, self.controls))
             return
+        self.schedule = schedule
         self._say(report.headline(schedule, link))
         notes = report.cautions(schedule, link) + report.beyond_qpsk(schedule)
         self.details.value = _page(
             schedule.table(link.watts)._repr_html_(),
             *(f"<p>Caution: {html.escape(text)}</p>" for text in notes),
         )
-        if not problem.ideal:  # the old curve would stand for a second or more
-            self._show("tradeoff", b"")
+        self._draw("timeline", diagrams.timeline, schedule, link)
+        if curve is None:
             self.status.value = _page("<p>Working out the curve…</p>")
-        diagrams.timeline(plots.fixed_axes(), schedule, link)
-        self._show("timeline", plots.picture("timeline", out))
-        curve = design.by_deadline(schedule, self.rounds)
-        diagrams.tradeoff(plots.fixed_axes(), schedule, link, curve)
-        self._show("tradeoff", plots.picture("tradeoff", out))
-        self.status.value = ""
+            _, curve = design.explore(problem, self.rounds, known=schedule)
+            self.status.value = ""
+        self._draw("tradeoff", diagrams.tradeoff, schedule, link, curve)
 
     def show(self) -> None:
         """A live page shows the widget. A stored one has the same as plain text and pictures."""
@@ -97,7 +106,6 @@ class Panel:
         try:
             self.redraw()
         except (Exception, KeyboardInterrupt) as error:  # Jupyter would hide it in a log
-            plots.abandon()
             self._only(f"These values could not be worked out. {type(error).__name__}: {error}")
 
     def _only(self, sentence: str) -> None:
@@ -112,6 +120,13 @@ class Panel:
         self.sentence = sentence
         # Room for two lines, so that the sliders do not move under the pointer.
         self.answer.value = _page(f"<p style='min-height:3.2em'><b>{html.escape(sentence)}</b></p>")
+
+    def _draw(self, name: str, diagram: Callable[..., None], *what: object) -> None:
+        ax, out = self._axes[name], self._out
+        with plots.fixed_style():
+            plots.wipe(ax)
+            diagram(ax, *what)
+            self._show(name, plots.quick_png(ax) if out is None else plots.picture(ax, name, out))
 
     def _show(self, name: str, png: bytes) -> None:
         self.pictures[name].value = png

@@ -8,13 +8,15 @@ import csv
 import io
 import json
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from PIL.PngImagePlugin import PngInfo
@@ -51,6 +53,7 @@ STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,
 }
 SHARP_DPI = 160  # a PNG has more dots than it is shown at, for dense screens and for print
+LIVE_DPI = 130  # for a slider's redraw, where time counts too
 
 _users_settings: dict[Any, Any] = {}  # set aside while one of our figures is open
 
@@ -70,10 +73,37 @@ def panels(*settings: Mapping[str, Any]) -> list[Axes]:
     return list(row)
 
 
-def fixed_axes() -> Axes:
-    """A new figure with fixed margins, which draws in half the time and does not jump."""
+@contextmanager
+def fixed_style() -> Iterator[None]:
+    """The style under which `fixed_axes` are made, drawn on and saved."""
     _use_our_style()
-    return plt.figure(figsize=(4.8, 3.2), layout="none").add_axes((0.15, 0.15, 0.83, 0.76))
+    plt.rcParams["figure.constrained_layout.use"] = False
+    try:
+        yield
+    finally:
+        _restore_users_style()
+
+
+def fixed_axes() -> Axes:
+    """Axes to draw on again and again: with fixed margins, they are quick and do not jump."""
+    figure = Figure(figsize=(4.8, 3.2))
+    FigureCanvasAgg(figure)
+    ax = figure.add_axes((0.16, 0.15, 0.82, 0.76))
+    ax.xaxis.set_label_coords(0.5, -0.11)
+    ax.yaxis.set_label_coords(-0.145, 0.5)
+    return ax
+
+
+def wipe(ax: Axes) -> None:
+    """Empty the axes but keep their ticks, which take longer to make than all the rest."""
+    for artist in (*ax.lines, *ax.patches, *ax.texts, *ax.collections):
+        artist.remove()
+    ax.containers.clear()
+    if ax.get_yscale() != "linear":
+        ax.set_yscale("linear")
+    ax.set_prop_cycle(None)
+    ax.relim()
+    ax.set_autoscale_on(True)
 
 
 def strips(count: int) -> list[Axes]:
@@ -84,7 +114,7 @@ def strips(count: int) -> list[Axes]:
 
 def show(name: str = "", out: str = "", data: Mapping[str, Iterable[Any]] | None = None) -> None:
     """Add legends and display the figure. Given a folder `out`, also save it, and its `data`."""
-    figure = _finish()
+    figure = _finish(plt.gcf())
     picture = _sharp_png(figure)
     if out:
         _save(figure, picture, Path(str(out)) / name, data)
@@ -102,30 +132,29 @@ def show(name: str = "", out: str = "", data: Mapping[str, Iterable[Any]] | None
     _restore_users_style()
 
 
-def picture(name: str = "", out: str = "") -> bytes:
-    """Close the figure without showing it, and give its PNG. Given a folder, also save it."""
-    figure = _finish()
+def picture(ax: Axes, name: str, out: str = "") -> bytes:
+    """The PNG that `show` would display. Given a folder `out`, also save it."""
+    figure = _finish(ax.figure)
     found = _sharp_png(figure)
     if out:
         _save(figure, found, Path(str(out)) / name, None)
-    abandon()
     return found
 
 
-def abandon() -> None:
-    """Close our figure, if one is open."""
-    if _users_settings:
-        plt.close()
-        _restore_users_style()
+def quick_png(ax: Axes) -> bytes:
+    """A plainer PNG, for a slider's redraw."""
+    found = io.BytesIO()
+    _finish(ax.figure).savefig(found, format="png", dpi=LIVE_DPI, pil_kwargs={"compress_level": 1})
+    return found.getvalue()
 
 
 def png() -> bytes:
     """Close the figure and return it as a picture, for a widget to hold."""
-    picture = io.BytesIO()
-    _finish().savefig(picture, format="png")
+    found = io.BytesIO()
+    _finish(plt.gcf()).savefig(found, format="png")
     plt.close()
     _restore_users_style()
-    return picture.getvalue()
+    return found.getvalue()
 
 
 def _use_our_style() -> None:
@@ -142,8 +171,7 @@ def _restore_users_style() -> None:
     _users_settings.clear()
 
 
-def _finish() -> Figure:
-    figure = plt.gcf()
+def _finish(figure: Any) -> Figure:
     for ax in figure.axes:
         if ax.get_legend_handles_labels()[0] and not ax.get_legend() and not figure.legends:
             ax.legend()

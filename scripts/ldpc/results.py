@@ -36,13 +36,20 @@ def publish(plan: Plan, tallies: Sequence[Tally]) -> None:
     with staged(plan.out) as scratch:
         write_table(scratch / "ldpc.csv", plan, tallies)
         found = measured.read(scratch / "ldpc.csv")
-        ax = plots.axes(measured.MARGIN, measured.LOSS, yscale="log")
-        measured.draw(ax, found, "5G LDPC code", plots.COLOURS[0])
-        measured.draw_model(ax, found, "equation (1)", plots.COLOURS[0])
-        measured.draw_target(ax, found)
-        plots.picture("ldpc", str(scratch))
+        _draw(found, scratch)
     print(table(found), *verdict(plan, found), sep="\n\n")
     print(f"\nThe table and its picture are in {plan.out}")
+
+
+def _draw(found: Measurement, folder: Path) -> None:
+    with plots.fixed_style():
+        ax = plots.fixed_axes()
+        ax.set(xlabel=measured.MARGIN, ylabel=measured.LOSS, yscale="log")
+        ax.set_title(f"{found.schedule.problem.bits} bits through the 5G LDPC code")
+        measured.draw(ax, found, "measured, with 95 % limits", plots.COLOURS[0])
+        measured.draw_model(ax, found, "equation (1)", plots.COLOURS[0])
+        measured.draw_target(ax, found)
+        plots.picture(ax, "ldpc", str(folder))
 
 
 def write_table(path: Path, plan: Plan, tallies: Sequence[Tally]) -> None:

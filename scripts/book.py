@@ -1,0 +1,48 @@
+"""`make book`: build the README, the notebooks and the docs into a site, as docs/conf.py says."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from scripts.running import NOTEBOOKS, check_folder, path_from_make, run_command
+
+ROOT = NOTEBOOKS.parent
+DEFAULT = ROOT / "build" / "book"
+FOLDERS = "notebooks", "docs", "examples", "figures", "harq", "tests"  # the pages, and their links
+
+
+def main() -> None:
+    out = path_from_make("OUT") or DEFAULT
+    check_folder(out)
+    with tempfile.TemporaryDirectory() as scratch:
+        source, site = Path(scratch, "source"), Path(scratch, "html", "site")
+        gather(source)
+        strict = "--fail-on-warning", "--quiet", "--doctree-dir", str(Path(scratch, "doctrees"))
+        command = sys.executable, "-m", "sphinx", *strict, "--conf-dir", str(ROOT / "docs")
+        if subprocess.call([*command, str(source), str(site)]):
+            raise ValueError(f"Sphinx found the faults above, so {out} is unchanged")
+        publish(site, out)
+    print(f"Open {out / 'index.html'}")
+
+
+def gather(source: Path) -> None:
+    """Lay the sources out as in the repository, so that the links between them hold."""
+    unwanted = shutil.ignore_patterns(".*", "__pycache__")
+    for folder in FOLDERS:
+        shutil.copytree(ROOT / folder, source / folder, ignore=unwanted)
+    shutil.copy(ROOT / "README.md", source / "index.md")
+
+
+def publish(site: Path, out: Path) -> None:
+    """Write the site's files over their namesakes in `out`, and leave all others alone."""
+    for path in site.rglob("*"):
+        target = out / path.relative_to(site)
+        if target.exists() and target.is_dir() != path.is_dir():
+            raise ValueError(f"{target} is in the book's way: move it, or choose another OUT")
+    shutil.copytree(site, out, dirs_exist_ok=True, copy_function=shutil.copyfile)
+
+
+if __name__ == "__main__":
+    run_command(main)

@@ -1,0 +1,98 @@
+"""The second half of `make bench`: the radio's solver, and the link designer's redraw."""
+
+import time
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+
+import harq
+from harq.notebook.panel import Panel
+from harq.parameters.link import Link
+from tests import cases, radio_peers
+from tests.benchmark import BASE, compare, table, timed
+
+SOLVERS = {"auto": harq.solve, "SLSQP from ten starts": radio_peers.ten_starts}
+RADIOS = {
+    "circuits": harq.Radio(circuit_power=2),
+    "lossy feedback": harq.Radio(missed_nack=1e-3, missed_ack=1e-2),
+    "fading": harq.Radio(rician_factor=10, antennas=2),
+    "all, in blocks of 12": harq.Radio(
+        circuit_power=2, missed_nack=1e-3, missed_ack=1e-2, rician_factor=10, antennas=2,
+        block_step=12,
+    ),
+}  # fmt: skip
+
+
+def growth(title, problems):
+    def row(name, problem):
+        times = (
+            timed(harq.solve, replace(problem, radio=r), repeats=2)[0] for r in RADIOS.values()
+        )
+        return [f"{name:,}", *(f"{1e3 * seconds:,.1f}" for seconds in times)]
+
+    table(
+        f"A radio: growth with {title} (ms)", [title, *RADIOS], (row(*x) for x in problems.items())
+    )
+
+
+def memory():
+    def row(size):
+        base = replace(BASE, rounds=2, radio=RADIOS["fading"])
+        sweep = [replace(base, bits=200 + k) for k in range(size)]
+        tracemalloc.start()
+        harq.solve_many(sweep, progress=False)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return [f"{size:,}", f"{peak / 1e6:.1f}"]
+
+    table("A radio: a sweep over bits", ["problems", "peak memory (MB)"], map(row, (100, 1000)))
+
+
+def redraws():
+    """Every position of some sliders in turn, starting from the example link."""
+    start = replace(BASE, fixed_delay=20)
+
+    def row(name, keys):
+        panel = Panel(Link(400e3, 110, 5), start, range(1, 9))
+        said, times = [], []
+        panel.answer.observe(lambda _: said.append(time.perf_counter()), "value")
+        for slider in (panel.sliders[key] for key in keys):
+            home = slider.index
+            for index in [*range(home), *range(home + 1, len(slider.options)), home]:
+                began = time.perf_counter()
+                slider.index = index
+                if panel.schedule:
+                    times.append([max(said[-1] - began, 0), time.perf_counter() - began])
+        answer, whole = np.array(times).T
+        figures = np.median(answer), np.median(whole), *np.percentile(whole, [90, 100])
+        return [name, len(whole), *(f"{seconds:.2f}" for seconds in figures)]
+
+    groups = {
+        "message, deadline, loss and wait": ["bits", "latency", "outage", "fixed_delay"],
+        "power cap": ["max_power"],
+        "the radio's": ["circuit_power", "missed_nack", "rician_factor", "antennas"],
+    }
+    header = [
+        "sliders",
+        "moves",
+        "answer, median (s)",
+        "redraw, median",
+        "90th percentile",
+        "worst",
+    ]
+    table("The link designer", header, (row(*group) for group in groups.items()))
+
+
+def main():
+    problems, known = zip(*cases.radio_optima(), strict=True)
+    compare("A radio: the reference optima", problems, SOLVERS, known, repeats=1)
+    compare("A radio: a random sample", cases.radio_sample(0, 30, share=0), SOLVERS, repeats=1)
+    growth("rounds", {m: replace(BASE, rounds=m) for m in (1, 2, 3, 5, 8, 16)})
+    growth("bits", {b: replace(BASE, bits=b, latency=2 * b) for b in (64, 500, 2000, 100_000)})
+    memory()
+    redraws()
+
+
+if __name__ == "__main__":
+    main()

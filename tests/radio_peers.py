@@ -1,0 +1,149 @@
+"""The radio's model and a general optimiser for it, written again without harq's formulas."""
+
+import itertools
+import math
+
+import numpy as np
+from scipy import stats
+from scipy.integrate import quad
+from scipy.optimize import brentq, minimize
+from scipy.special import ndtr
+
+import harq
+
+
+def equation_1(bits, n, powers):
+    """With rounds on the last axis."""
+    surplus = np.cumsum(n * np.log1p(powers), -1) - bits * math.log(2)
+    variance = np.cumsum(n * powers * (powers + 2) / (powers + 1) ** 2, -1)
+    return ndtr(-surplus / np.sqrt(variance + 1e-300))
+
+
+def gain_law(radio):
+    k, antennas = radio.rician_factor, radio.antennas
+    if k == 0:
+        return stats.gamma(antennas)
+    return stats.ncx2(2 * antennas, 2 * antennas * k, scale=1 / (2 * k + 2))
+
+
+def outcome(problem, n, powers, eps):
+    """The errors and the energy, from the decoder's errors `eps`, one round at a time."""
+    radio = problem.radio
+    p, a = radio.missed_nack, radio.missed_ack
+    sent, dropped, energy, symbols, errors = 1.0, 0.0, 0.0, 0, []
+    for m in range(len(n)):
+        symbols += n[m]
+        duration = n[m] + problem.fixed_delay + problem.linear_delay * symbols
+        energy += sent * (n[m] * powers[m] + radio.circuit_power * duration)
+        undecoded = eps[m] * (1 - p) ** m
+        errors.append(dropped + undecoded)
+        dropped += p * undecoded
+        sent = undecoded * (1 - p) + (sent - undecoded) * a
+    return errors, energy
+
+
+def by_quadrature(schedule):
+    """The errors and the energy of a schedule, by adaptive quadrature over ln g."""
+    problem, n, powers = schedule.problem, *np.array([schedule.blocklengths, schedule.powers])
+    if problem.radio.rician_factor == math.inf:
+        eps = equation_1(problem.bits, n, problem.radio.antennas * powers)
+        return outcome(problem, n, powers, eps)
+    law = gain_law(problem.radio)
+    low, high = math.log(law.ppf(1e-10 * problem.outage)), math.log(law.isf(1e-14))
+
+    def mean_error(m):
+        def integrand(u):
+            g = math.exp(u)
+            return equation_1(problem.bits, n, g * powers)[m] * law.pdf(g) * g
+
+        edges = np.linspace(low, high, 12)[1:-1]
+        return quad(integrand, low, high, points=edges, epsabs=0, epsrel=1e-9, limit=200)[0]
+
+    return outcome(problem, n, powers, [mean_error(m) for m in range(len(n))])
+
+
+def by_trapezoid(problem):
+    """A function from lengths and powers to `outcome`, fast enough for an optimiser."""
+    gains, weights = np.array([problem.radio.antennas]), np.ones(1)
+    if problem.radio.rician_factor < math.inf:
+        law = gain_law(problem.radio)
+        ends = np.log([law.ppf(1e-7 * problem.outage), law.isf(1e-12)])
+        gains = np.exp(np.arange(*ends, min(0.6 / math.sqrt(problem.bits), np.ptp(ends) / 60)))
+        weights = law.pdf(gains) * gains / (law.pdf(gains) @ gains)
+
+    def model(n, powers):
+        eps = weights @ equation_1(problem.bits, n, gains[:, None] * powers)
+        return outcome(problem, n, powers, eps)
+
+    return model
+
+
+def best_powers(problem, model, n, log_powers=None, free_lengths=False):
+    """SLSQP with finite differences: the energy (inf if it fails), lengths and log-powers."""
+    rounds, unit = problem.rounds, problem.latency / 10
+    cap = min(math.log(problem.max_power), 40)
+    if log_powers is None:
+        log_powers = np.full(rounds, level_power(problem, model, n))
+
+    def unpack(x):
+        return (x[rounds:] * unit if free_lengths else n), np.exp(x[:rounds])
+
+    def slack(x):
+        lengths, powers = unpack(x)
+        loss = math.log(problem.outage / max(model(lengths, powers)[0][-1], 1e-300))
+        time = problem.latency - rounds * problem.fixed_delay - lengths.sum()
+        return [loss, time / unit] if free_lengths else [loss]
+
+    bounds = [(-25, cap)] * rounds
+    bounds += [(shortest(problem) / unit, 10)] * rounds * free_lengths
+    x = minimize(
+        lambda x: math.log(model(*unpack(x))[1]),
+        np.r_[np.minimum(log_powers, cap), n / unit if free_lengths else []],
+        method="SLSQP", bounds=bounds, constraints={"type": "ineq", "fun": slack},
+        options={"ftol": 1e-10, "maxiter": 200},
+    ).x  # fmt: skip
+    energy = model(*unpack(x))[1] if min(slack(x)) > -1e-6 else math.inf
+    return energy, unpack(x)[0], x[:rounds]
+
+
+def level_power(problem, model, n):
+    """ln of the one power for all rounds that meets the outage."""
+
+    def excess(log_power):
+        return model(n, np.full(len(n), math.exp(log_power)))[0][-1] - problem.outage
+
+    return brentq(excess, -25, 40) if excess(40) < 0 else 40
+
+
+def shortest(problem):
+    step = problem.radio.block_step
+    return step * math.ceil(problem.min_blocklength / step)
+
+
+def ten_starts(problem):
+    """SLSQP from ten random starts, then a walk among whole neighbours. No linear delay."""
+    rng, model = np.random.default_rng(0), by_trapezoid(problem)
+    rounds, step = problem.rounds, problem.radio.block_step
+    room = problem.latency - rounds * problem.fixed_delay
+    runs = []
+    for _ in range(10):
+        shares = rng.dirichlet([4] + [1] * (rounds - 1)) * rng.choice([1, 1, 0.6, 0.3])
+        n = np.maximum(shares * room, shortest(problem))
+        runs.append(best_powers(problem, model, n, free_lengths=True))
+    _, n, log_powers = min(runs, key=lambda run: run[0])
+
+    n = np.maximum(step * np.round(n / step), shortest(problem))
+    while n.sum() > room:
+        n[n.argmax()] -= step
+    best, seen = best_powers(problem, model, n, log_powers), {tuple(n)}
+    units = [*(step * np.eye(rounds)), np.zeros(rounds)]
+    while True:
+        near = [best[1] + more - less for more, less in itertools.permutations(units, 2)]
+        near = [n for n in near if n.min() >= shortest(problem) and n.sum() <= room]
+        tried = [best_powers(problem, model, n, best[2]) for n in near if tuple(n) not in seen]
+        seen |= set(map(tuple, near))
+        better = min(tried, key=lambda run: run[0], default=best)
+        if better[0] >= best[0] * (1 - 1e-9):
+            powers = np.minimum(np.exp(best[2] + 1e-5), problem.max_power)  # past its tolerance
+            return harq.evaluate(problem, best[1], powers)
+        best = better

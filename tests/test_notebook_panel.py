@@ -1,0 +1,108 @@
+"""The link designer's sliders, without a browser."""
+
+import itertools
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import harq
+from harq.notebook import design, diagrams, plots
+from harq.notebook.controls import advice, changed, controls
+from harq.notebook.panel import Panel
+from harq.parameters.link import Link
+
+LINK = Link(400e3, 110, 5)
+PROBLEM = harq.Problem(bits=256, latency=400, rounds=1, outage=1e-5, fixed_delay=20)
+
+
+@pytest.fixture
+def panel():
+    return Panel(LINK, PROBLEM, [1, 2, 3])
+
+
+def shows_nothing_old(panel):
+    return not (panel.details.value or any(len(p.value) for p in panel.pictures.values()))
+
+
+def test_a_slider_gives_the_librarys_answer_in_the_users_units(panel):
+    before = bytes(panel.pictures["timeline"].value)
+    panel.sliders["latency"].label = "500 µs"
+    panel.sliders["bits"].label = "16 bytes"
+    expected = harq.best_rounds(replace(PROBLEM, bits=128, latency=200), 3)
+    assert panel.schedule.blocklengths == expected.blocklengths
+    assert f"{1e9 * LINK.joules * expected.energy:.4g} nJ" in panel.answer.value
+    assert "dBm" in panel.answer.value and bytes(panel.pictures["timeline"].value) != before
+
+
+def test_on_a_radio_the_answer_comes_before_the_curve(panel, monkeypatch):
+    explore, seen = design.explore, []
+
+    def watched(*arguments, **options):
+        seen.append((panel.sentence, len(panel.pictures["tradeoff"].value)))
+        return explore(*arguments, **options)
+
+    monkeypatch.setattr(design, "explore", watched)
+    panel.sliders["missed_nack"].label = "0.1 %"
+    assert seen == [(panel.sentence, 0)] and len(panel.pictures["tradeoff"].value)
+    assert panel.schedule.problem.radio == harq.Radio(missed_nack=1e-3)
+
+
+def test_an_infeasible_value_takes_the_answer_down_and_a_feasible_one_restores_it(panel):
+    panel.sliders["latency"].value, panel.sliders["fixed_delay"].value = 100, 120
+    assert "feedback wait of 300 µs" in panel.sentence and "rounds" not in panel.sentence
+    assert shows_nothing_old(panel)
+    panel.sliders["fixed_delay"].label = re.search(r"delay\) to (.*?),", panel.sentence)[1]
+    assert not panel.schedule.violations and not shows_nothing_old(panel)
+
+
+def test_an_error_shows_in_the_panel(panel, monkeypatch):
+    monkeypatch.setattr(diagrams, "tradeoff", lambda *_: int("<b>"))
+    panel.sliders["bits"].value = 512
+    assert "ValueError" in panel.answer.value and "&lt;b&gt;" in panel.answer.value
+    assert shows_nothing_old(panel)
+
+
+@pytest.mark.parametrize("link", [LINK, Link()], ids=["units", "plain"])
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        ({"fixed_delay": 400}, "feedback wait"),
+        ({"max_power": 0.3}, "power cap"),
+        ({"max_power": 300, "radio": harq.Radio(rician_factor=0)}, "power cap .* deep fades"),
+        ({"rounds": 3, "min_blocklength": 900}, "deadline .*min_blocklength"),
+        ({"bits": 10**5}, "deadline"),
+    ],
+)
+def test_every_value_that_the_advice_names_works(link, change, fault):
+    problem = replace(PROBLEM, **change)
+    offered = controls(link, problem)
+    cause, remedies = advice(problem, offered).split("To get one, set ")
+    assert re.match(f"There is no schedule. The {fault}", cause)
+    for key, label in re.findall(r"(\w+)\)? to (.+?)(?:, or|\.$)", remedies):
+        values = [*offered[key].values, *(offered[key].values[-1] * 2**k for k in range(20))]
+        value = next(x for x in values if offered[key].label(x) == label)
+        assert not harq.solve(changed(problem, key, value)).violations
+
+
+@pytest.mark.parametrize("change", [{}, {"bits": 2048, "latency": 100}, {"max_power": 1}])
+def test_the_star_lies_on_a_curve_of_best_energies(change):
+    problem = replace(PROBLEM, **change)
+    schedule, curve = design.explore(problem, range(1, 9))
+    assert curve.least[list(curve.deadlines).index(problem.latency)] == schedule.energy
+    for latency, least in zip(curve.deadlines, curve.least, strict=True):
+        best = design.best(replace(problem, latency=latency), range(1, 9))
+        assert least == pytest.approx(best.energy if best else math.nan, rel=1e-3, nan_ok=True)
+
+
+@pytest.mark.parametrize("rounds", [1, 4, 6, 7, 16, 23, 32])
+def test_the_timelines_labels_never_collide(rounds):
+    schedule = harq.solve(replace(PROBLEM, rounds=rounds, fixed_delay=0, outage=1e-12))
+    with plots.fixed_style():
+        diagrams.timeline(ax := plots.fixed_axes(), schedule, LINK)
+        boxes = [text.get_window_extent() for text in ax.texts]
+    assert len(boxes) == rounds + 1
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+    assert np.all([ax.figure.bbox.contains(*corner) for box in boxes for corner in box.corners()])

@@ -1,0 +1,104 @@
+"""A radio and a code's loss, from a data sheet's units to the tables of `make design`."""
+
+import math
+import pickle
+import warnings
+
+import pytest
+
+import harq
+from harq.parameters.link import Link
+from tests import radio_peers
+from tests.test_scripts import ROOT, rows, run
+
+BUDGET = "symbol_rate: 400 kHz\npath_loss: 110 dB\nnoise_figure: 5 dB\n"
+JOULES = 1.380649e-23 * 290 * 10**11.5
+WATTS = JOULES * 400e3
+
+
+@pytest.mark.parametrize(
+    ("lines", "field", "value"),
+    [
+        ("circuit_power: 10 mW", "circuit_power", 0.01 / WATTS),
+        ("circuit_power: 10 dBm\namplifier_efficiency: 35 %", "circuit_power", 0.0035 / WATTS),
+        ("circuit_power: 10 mW\ncoding_loss: 3 dB", "circuit_power", 0.01 / WATTS / 10**0.3),
+        ("missed_nack: 0.1 %", "missed_nack", 1e-3),
+        ("missed_ack: 1 in 100", "missed_ack", 1e-2),
+        ("rician_factor: 6 dB", "rician_factor", 10**0.6),
+        ("rician_factor: -3 dB", "rician_factor", 10**-0.3),
+        ("rician_factor: 6 linear", "rician_factor", 6),
+        ("rician_factor: Rayleigh", "rician_factor", 0),
+        ("rician_factor: 0", "rician_factor", 0),
+        ("rician_factor: none", "rician_factor", math.inf),
+        ("antennas: 4", "antennas", 4),
+        ("block_step: 30 us", "block_step", 12),
+    ],
+)
+def test_a_data_sheets_units(read, lines, field, value):
+    with warnings.catch_warnings(action="error"):
+        [problem] = read(BUDGET + lines)
+    assert getattr(problem.radio, field) == pytest.approx(value, rel=1e-12)
+
+
+def test_a_bare_rician_factor_is_linear_with_a_warning(read):
+    with pytest.warns(UserWarning, match="rician_factor.*dB"):
+        assert read("rician_factor: 6")[0].radio.rician_factor == 6
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("circuit_power: 10 mW", "circuit_power.*path_loss"),
+        ("missed_nack: 120 %", "missed_nack"),
+        ("antennas: 2.5", "antennas.*whole"),
+        ("amplifier_efficiency: 0", "amplifier_efficiency"),
+        ("coding_loss: -1 dB", "coding_loss"),
+        ("k_factor: 3 dB", "did you mean rician_factor"),
+    ],
+)
+def test_a_slip_is_named(read, lines, message):
+    with pytest.raises(ValueError, match=message):
+        read(lines)
+
+
+def test_each_key_sweeps(read):
+    lines = "circuit_power: 1 mW\namplifier_efficiency: [25 %, 50 %]\nantennas: [1, 2]"
+    radios = [problem.radio for problem in read(BUDGET + lines)]
+    assert [radio.antennas for radio in radios] == [1, 2, 1, 2]
+    assert radios[2].circuit_power == pytest.approx(2 * radios[0].circuit_power)
+
+
+def test_a_coding_loss_comes_off_a_cap_on_the_transmit_power_alone(read):
+    [problem] = read(BUDGET + "max_power: 1 mW\ncoding_loss: 2 dB")
+    assert problem.max_power == pytest.approx(1e-3 / WATTS / 10**0.2) and problem.radio is None
+    assert read(BUDGET + "max_power: 10 dB\ncoding_loss: 2 dB")[0].max_power == pytest.approx(10)
+
+
+def test_a_link_still_unpacks_into_three():
+    link = Link(4e5, 110, 5, amplifier_efficiency=0.5)
+    assert list(link) == [4e5, 110, 5] and link != Link(4e5, 110, 5)
+    assert pickle.loads(pickle.dumps(link)) == link == link._replace(path_loss=110)
+
+
+def test_the_example_radio_through_make_design(tmp_path):
+    text = (ROOT / "examples" / "radio.yaml").read_text(encoding="utf-8")
+    text += "rounds: 2\ncoding_loss: 2 dB\n"
+    result = run("design", tmp_path / "out", text)
+    assert result.returncode == 0 and not result.stderr, result.stderr
+    assert "from the battery" in result.stdout and "ideal radio" not in result.stdout
+    [row], [budget] = (rows(tmp_path / "out" / f"{x}.csv") for x in ("schedules", "link_budget"))
+    [problem] = harq.read_problems(tmp_path / "my link é.yaml")
+    n, powers = ([float(x) for x in row[key].split()] for key in ("blocklengths", "powers"))
+    errors, energy = radio_peers.by_quadrature(harq.evaluate(problem, n, powers))
+    assert float(row["energy"]) == pytest.approx(energy) and errors[-1] <= 1.000001e-5
+
+    second = errors[0] * 0.999 + (1 - errors[0]) * 0.01
+    radiated = (n[0] * powers[0] + second * n[1] * powers[1]) * JOULES * 10**0.2
+    seconds = (n[0] + 20 + second * (n[1] + 20)) / 400e3
+    expected = {
+        "energy_j": radiated,
+        "mean_latency_s": seconds,
+        "battery_energy_j": radiated / 0.35 + 0.01 * seconds,
+    }
+    assert {key: float(budget[key]) for key in expected} == pytest.approx(expected, rel=1e-6, abs=0)
+    assert max(map(float, budget["powers_dbm"].split())) <= 23
