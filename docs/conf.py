@@ -34,9 +34,15 @@ html_theme = "sphinx_book_theme"
 html_title = "harq: the energy of a short, urgent message"
 html_static_path = ["book.css"]
 html_css_files = ["book.css"]
+html_use_index = False
+html_domain_indices = False
 html_show_copyright = False
 html_sourcelink_suffix = ""  # so that a notebook downloads as .ipynb
-html_theme_options = {"home_page_in_toc": True, "use_fullscreen_button": False}
+html_theme_options = {
+    "home_page_in_toc": True,
+    "navbar_persistent": [],  # a second search box
+    "use_fullscreen_button": False,
+}
 
 CONTENTS = {
     "The paper": ["notebooks/0[0-7]_*"],

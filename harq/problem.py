@@ -78,13 +78,13 @@ class Problem:
     latency: int
     """N, the deadline."""
     rounds: int
-    """M: exactly this many."""
+    """M, the number of rounds: exactly this many."""
     outage: float
     """1 - T_rel, the error allowed after the last round."""
     fixed_delay: float = 0.0
-    """d."""
+    """d, a wait after every round."""
     linear_delay: float = 0.0
-    """r."""
+    """r, a further wait, as a share of the symbols sent so far."""
     min_blocklength: int = 1
     """n_min, the shortest round allowed."""
     max_first_error: float = 1.0

@@ -18,9 +18,13 @@ class Schedule:
     """One blocklength, linear SNR and error for each round; made by `solve` or `evaluate`."""
 
     problem: Problem
+    """What it was made for."""
     blocklengths: tuple[int, ...]
+    """The symbols of each round."""
     powers: tuple[float, ...]
+    """The linear SNR of each round."""
     errors: tuple[float, ...]
+    """The chance of no delivery after each round. The last is the loss."""
     energy: float
     """The mean energy (2), in units of N0; with a radio, its circuits' too."""
 

@@ -20,7 +20,7 @@ PICTURES = {
     "timeline": "The rounds of the schedule, as power against time",
     "tradeoff": "The least mean energy against the deadline",
 }
-WIDTH = 470  # of a picture, in pixels: two fit side by side on a laptop
+WIDTH = 430  # of a picture, in pixels: two fit side by side on a laptop
 ROW = {"flex_flow": "row wrap"}
 
 
@@ -139,7 +139,7 @@ def _slider(control: Control, value: float) -> Any:
         options=[(control.label(x), x) for x in control.values],
         value=value,
         continuous_update=False,
-        style={"description_width": "7.5em"},
+        style={"description_width": "8.5em"},
         layout={"width": f"{WIDTH}px", "max_width": "98%"},
     )
 

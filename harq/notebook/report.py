@@ -34,8 +34,8 @@ def headline(schedule: Schedule, link: Link) -> str:
             share = 100 * (1 - schedule.energy / one_shot.energy)
             saving = f", {abs(share):.1f} % {'more' if share < -0.05 else 'less'} than one shot"
     return (
-        f"The best number of rounds is {problem.rounds}: {wording.size(problem.bits)} within "
-        f"{wording.duration(problem.latency, link)} then take "
+        f"The best number of rounds is {problem.rounds}. To send {wording.size(problem.bits)} "
+        f"within {wording.duration(problem.latency, link)} then takes "
         f"{wording.energy(schedule.energy, link)}{source} on average{saving}, and the loudest "
         f"round is at {wording.power(max(schedule.powers), link)}."
     )

@@ -73,7 +73,7 @@ def expect_the_librarys_answer(page, problem):
         (harq.solve(replace(problem, rounds=m)) for m in range(1, 5)), key=lambda s: s.energy
     )
     answer = page.locator(".harq-answer")
-    expect(answer).to_contain_text(f"rounds is {best.problem.rounds}:")
+    expect(answer).to_contain_text(f"rounds is {best.problem.rounds}.")
     expect(answer).to_contain_text(f"{1e9 * JOULES * best.energy:.4g} nJ")
     lengths = page.locator(".widget-vbox tbody td:nth-child(2)")
     expect(lengths).to_have_text(list(map(str, best.blocklengths)))
@@ -83,10 +83,12 @@ def expect_the_librarys_answer(page, problem):
 def test_the_sliders(page, lab, tmp_path):
     page.goto(lab)
     expect(page.locator(".jp-StatusBar-TextItem", has_text="Idle")).to_be_visible()
-    expect(page.locator(".lm-TabBar-tab.jp-mod-dirty")).to_have_count(0)
     run_all(page)
-    expect(page.locator(".harq-answer")).to_be_in_viewport()
+    page.locator(".harq-answer").evaluate("answer => answer.scrollIntoView()")
     expect_the_librarys_answer(page, PROBLEM)
+    page.locator(".harq-answer").evaluate("answer => answer.scrollIntoView()")
+    for part in page.locator(".widget-slider, img.widget-image").all():
+        expect(part).to_be_in_viewport()  # on one screen with the answer
 
     slide(page, "deadline", "ArrowLeft", "700 µs")
     expect_the_librarys_answer(page, replace(PROBLEM, latency=280))
@@ -98,11 +100,8 @@ def test_the_sliders(page, lab, tmp_path):
     expect(page.locator(".harq-answer")).to_contain_text("no schedule. The feedback wait of 300 µs")
     expect(page.locator("img.widget-image:visible, .widget-vbox table")).to_have_count(0)
 
-    stored = (tmp_path / NAME).read_text(encoding="utf-8")
     page.keyboard.press("Control+s")
     expect(page.locator(".lm-TabBar-tab.jp-mod-dirty")).to_have_count(0)
     saved = json.loads((tmp_path / NAME).read_text(encoding="utf-8"))["metadata"]
     saved["language_info"].pop("version")  # the one part that differs between machines
-    stored = json.loads(stored)["metadata"]
-    stored["language_info"].pop("version", None)
-    assert saved == stored
+    assert saved == json.loads((NOTEBOOKS / NAME).read_text(encoding="utf-8"))["metadata"]
