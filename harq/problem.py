@@ -100,14 +100,19 @@ class Problem:
         for name in self.__slots__:
             object.__setattr__(self, name, checked_field(name, getattr(self, name)))
 
-    def __setstate__(self, state: list[Any]) -> None:
-        for name, value in zip_longest(self.__slots__, state):  # an old pickle has no radio
-            object.__setattr__(self, name, value)
-
     @property
     def ideal(self) -> bool:
         """Whether the radio is the paper's."""
         return self.radio is None or not self.radio.changes
+
+
+def _unpickle(problem: Problem, state: list[Any]) -> None:
+    for name, value in zip_longest(problem.__slots__, state):  # an old pickle has no radio
+        object.__setattr__(problem, name, value)
+
+
+# Set here because, before Python 3.11.4, `dataclass` replaces a method of this name.
+Problem.__setstate__ = _unpickle  # type: ignore[attr-defined]
 
 
 def checked_field(name: str, value: object) -> Any:

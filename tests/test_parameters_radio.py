@@ -3,6 +3,7 @@
 import math
 import pickle
 import warnings
+from dataclasses import asdict
 
 import pytest
 
@@ -66,6 +67,12 @@ def test_each_key_sweeps(read):
     radios = [problem.radio for problem in read(BUDGET + lines)]
     assert [radio.antennas for radio in radios] == [1, 2, 1, 2]
     assert radios[2].circuit_power == pytest.approx(2 * radios[0].circuit_power)
+
+
+@pytest.mark.parametrize("radio", [None, harq.Radio(rician_factor=6)])
+def test_a_problems_own_fields_can_be_read_back(radio):
+    problem = harq.Problem(bits=256, latency=400, rounds=2, outage=1e-5, radio=radio)
+    assert harq.problems(**asdict(problem)) == [problem]
 
 
 def test_a_coding_loss_comes_off_a_cap_on_the_transmit_power_alone(read):

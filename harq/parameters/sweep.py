@@ -5,6 +5,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from harq.parameters.doubts import warning, with_doubts
@@ -22,15 +23,22 @@ DEFAULT_ROUNDS = list(range(1, 9))
 Reading = dict[str, list[Value]]
 
 
-def problems(**parameters: Any) -> list[Problem]:
+def problems(*, radio: Any = None, **parameters: Any) -> list[Problem]:
     """A `Problem` for every combination of the values; docs/parameters.md lists the keys.
+
+    A `Radio`, or a dictionary of its fields, may stand for those six keys.
 
     >>> [problem] = problems(bits="32 bytes", latency="0.3 ms", symbol_rate="400 kHz",
     ...                      reliability="99.999 %", rounds=2)
     >>> problem.bits, problem.latency, problem.outage
     (256, 120, 1e-05)
     """
-    return [problem for _, problem in sweep(parameters)]
+    if radio is None:
+        return [problem for _, problem in sweep(parameters)]
+    if twice := sorted(by_key(parameters.items()).keys() & RADIO_FIELDS):
+        raise ValueError(f"both radio and {twice[0]} are given: put {twice[0]} in the radio")
+    radio = Radio(**radio) if isinstance(radio, Mapping) else radio
+    return [replace(problem, radio=radio) for _, problem in sweep(parameters)]
 
 
 def read_problems(path: str | os.PathLike[str]) -> list[Problem]:

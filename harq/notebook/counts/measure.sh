@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The commands that made the counts in this folder. Run it from the top of the repository.
-# It takes about an hour on two cores, resumes if it is stopped, and gives the same counts.
+# It takes an hour or two on two cores, resumes if it is stopped, and gives the same counts.
 set -euo pipefail
 here=harq/notebook/counts
 
@@ -12,4 +12,4 @@ measure() {
 measure one_shot "0 0.5 1 1.25 1.5 1.75" 150000
 measure harq "0 0.5 1 1.25 1.5 1.75" 150000
 measure loud "0 0.5 1 1.5 2" 100000
-measure capped "0 0.5 1 1.5 2" 100000
+measure capped "0 0.5 1 1.5 2" 300000
