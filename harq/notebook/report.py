@@ -21,6 +21,7 @@ __all__ = [
 
 MISREAD = 1e-3  # a typical chance that a NACK is taken for an ACK
 QPSK_BITS = 2
+QPSK_SNR = 1.6  # up to here, QPSK carries over 93 % of what the model counts on
 
 
 def headline(schedule: Schedule, link: Link) -> str:
@@ -56,7 +57,8 @@ def trust(schedule: Schedule, link: Link) -> list[str]:
         found.append(
             "Without the model's Gaussian tail, the information outage is "
             f"{threshold_errors(schedule)[-1]:.2g}. A change of {power_margin(schedule):+.2f} dB "
-            f"in every round brings that to {schedule.problem.outage:g}."
+            f"in every round brings that to {schedule.problem.outage:g}; a measured coding_loss "
+            "includes this."
         )
     return found + [f"Caution: {t}" for t in cautions(schedule, link) + beyond_qpsk(schedule)]
 
@@ -157,7 +159,8 @@ def beyond_qpsk(schedule: Schedule) -> list[str]:
     bits = np.log2(1 + gains * schedule.powers)
     if bits.max() <= QPSK_BITS:
         return []
+    cap = f" to an SNR of about {10 * math.log10(QPSK_SNR / gains[bits.argmax()]):z.0f} dB"
     return [
         f"Round {bits.argmax() + 1} counts on {bits.max():.1f} bits a symbol, and QPSK has only "
-        f"{QPSK_BITS}. Use a denser constellation there, or lower max_power."
+        f"{QPSK_BITS}. Use a denser constellation there, or lower max_power{cap}."
     ]
