@@ -107,12 +107,13 @@ def cautions(schedule: Schedule, link: Link) -> list[str]:
             f"A round has only {shortest} symbol{'s' * (shortest > 1)}. Nothing here shows that a "
             "real code can use so few: set min_blocklength to the least that your radio can send."
         )
-    if max(powers) > 20 and radio.rician_factor < math.inf:
+    fades = radio.rician_factor < math.inf
+    if max(powers) > 20 and fades and schedule.problem.max_power == math.inf:
         found.append(
             f"The mean SNR reaches {max(powers):.0f} dB, to get through the deep fades: set "
             "max_power to what your amplifier can do."
         )
-    elif max(powers) > 20:
+    elif max(powers) > 20 and not fades:
         found.append(
             f"The SNR reaches {max(powers):.0f} dB, which needs a very dense constellation and a "
             "clean amplifier: set max_power to what your radio can do."
@@ -159,7 +160,9 @@ def beyond_qpsk(schedule: Schedule) -> list[str]:
     bits = np.log2(1 + gains * schedule.powers)
     if bits.max() <= QPSK_BITS:
         return []
-    cap = f" to an SNR of about {10 * math.log10(QPSK_SNR / gains[bits.argmax()]):z.0f} dB"
+    cap = ""  # under fading, a lower cap may leave no schedule at all
+    if len(law.nodes) == 1:
+        cap = f" to an SNR of about {10 * math.log10(QPSK_SNR / gains[0]):z.0f} dB"
     return [
         f"Round {bits.argmax() + 1} counts on {bits.max():.1f} bits a symbol, and QPSK has only "
         f"{QPSK_BITS}. Use a denser constellation there, or lower max_power{cap}."
