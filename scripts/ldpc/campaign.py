@@ -22,6 +22,7 @@ CONNECT_SECONDS = 10
 POLL_SECONDS = 1
 QUEUED = 2  # batches for each of the workers' threads, so that none waits for its next
 BAR = "{percentage:3.0f}%|{bar}| {n:,} of about {total:,} packets, {remaining} left, {rate_fmt}"
+LEAVE_CTRL_C_TO_US = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 SETTINGS = {
     "distributed.comm.timeouts.connect": f"{CONNECT_SECONDS}s",
     "distributed.worker.profile.enabled": False,  # its history would grow all through a run
@@ -132,4 +133,5 @@ def _local(workers: int) -> distributed.Client:
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         silence_logs=logging.CRITICAL,
         memory_limit=None,
+        preload=[LEAVE_CTRL_C_TO_US],
     )
