@@ -24,6 +24,27 @@ RADIOS = {
 }  # fmt: skip
 
 
+def beyond_the_range():
+    """A random sample, stretched in turn to tiny messages, huge ones and many rounds."""
+
+    def scaled(problem, bits):
+        latency = round(problem.latency * bits / problem.bits)
+        return replace(
+            problem, bits=bits, latency=latency, radio=replace(problem.radio, block_step=1)
+        )
+
+    def longer(problem, rounds):
+        step = max(problem.radio.block_step * problem.rounds // rounds, 1)
+        return replace(problem, rounds=rounds, radio=replace(problem.radio, block_step=step))
+
+    sample = cases.radio_sample(1, 10, share=0)
+    return {
+        "16 bits": [scaled(problem, 16) for problem in sample],
+        "20,000 bits": [scaled(problem, 20_000) for problem in sample],
+        "eight rounds": [longer(problem, 8) for problem in sample],
+    }
+
+
 def growth(title, problems):
     def row(name, problem):
         times = (
@@ -88,6 +109,8 @@ def main():
     problems, known = zip(*cases.radio_optima(), strict=True)
     compare("A radio: the reference optima", problems, SOLVERS, known, repeats=1)
     compare("A radio: a random sample", cases.radio_sample(0, 30, share=0), SOLVERS, repeats=1)
+    for name, sample in beyond_the_range().items():
+        compare(f"A radio: {name}", sample, SOLVERS, repeats=1)
     growth("rounds", {m: replace(BASE, rounds=m) for m in (1, 2, 3, 5, 8, 16)})
     growth("bits", {b: replace(BASE, bits=b, latency=2 * b) for b in (64, 500, 2000, 100_000)})
     memory()

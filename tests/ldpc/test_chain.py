@@ -18,7 +18,7 @@ def test_the_published_curve(row):
     packets = min(round(100 / published), 3000)
     power = 10 ** (float(row["ebn0_db"]) / 10)
     [[lost], *_] = chain.send(496, [512], [power], packets, [1])
-    # The published point is itself a count, of about 100 errors.
+    # The published point is itself a count. We assume the customary 100 errors.
     expected = packets * published
     assert abs(lost - expected) < 3 * np.sqrt(expected + expected**2 / 100)
 
