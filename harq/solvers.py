@@ -8,6 +8,7 @@ from typing import Protocol, cast
 from tqdm import tqdm
 
 from harq import exhaustive, radio, viterbi
+from harq._answer import Answer
 from harq.accuracy import proof
 from harq.exact import _batches, dp
 from harq.model import numpy_defaults
@@ -19,10 +20,10 @@ GRIDS = {"viterbi": viterbi.ViterbiGrid, "dp": dp.Grid}
 
 
 class _Solver(Protocol):
-    """What stands behind method="auto". `solve_each` gives each answer with its problem's index."""
+    """What stands behind method="auto". `answers` gives each answer with its problem's index."""
 
     def minimise(self, problem: Problem) -> Schedule: ...
-    def solve_each(self, problems: Sequence[Problem]) -> Iterator[tuple[int, Schedule | None]]: ...
+    def answers(self, problems: Sequence[Problem]) -> Iterator[tuple[int, Answer]]: ...
     def feasible(self, problem: Problem) -> bool: ...
     def infeasibility(self, problem: Problem) -> InfeasibleError: ...
 
@@ -63,7 +64,6 @@ def solve(
     return from_rates([problem], n[None], rates[None])[0]
 
 
-@numpy_defaults
 def solve_many(
     problems: Iterable[Problem], *, progress: bool | None = None
 ) -> list[Schedule | None]:
@@ -71,17 +71,21 @@ def solve_many(
 
     A long sweep shows a progress bar, unless `progress` says otherwise.
     """
-    problems = list(problems)
+    return [answer.with_warning() for answer in _answers(list(problems), progress)]
+
+
+@numpy_defaults
+def _answers(problems: Sequence[Problem], progress: bool | None = False) -> list[Answer]:
     indices_of = defaultdict(list)
     for index, problem in enumerate(problems):
         require("each of problems", problem, Problem)
         indices_of[_solver(problem)].append(index)
-    found: list[Schedule | None] = [None] * len(problems)
+    found = [Answer(None)] * len(problems)
     delay = 0 if progress or len(problems) >= 10_000 else 2  # seconds before the bar appears
     with tqdm(total=len(problems), unit=" problems", delay=delay, disable=progress is False) as bar:
         for solver, indices in indices_of.items():
-            for place, schedule in solver.solve_each([problems[index] for index in indices]):
-                found[indices[place]] = schedule
+            for place, answer in solver.answers([problems[index] for index in indices]):
+                found[indices[place]] = answer
                 bar.update()
     return found
 

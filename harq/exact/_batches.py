@@ -1,11 +1,12 @@
 """What `solvers` calls for the paper's radio: problems go to `search` as rows of a batch."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
+from harq._answer import Answer
 from harq.constraints import Constraints, constraints, feasible_constraints
 from harq.exact import dp, search
 from harq.problem import InfeasibleError, Problem
@@ -14,14 +15,14 @@ from harq.schedule import Schedule, from_rates
 
 def minimise(problem: Problem) -> Schedule:
     """The best schedule found, or an `InfeasibleError` that says why there is none."""
-    return _solve([problem], feasible_constraints(problem))[0]
+    return cast(Schedule, _solve([problem], feasible_constraints(problem))[0].with_warning())
 
 
-def solve_each(problems: Sequence[Problem]) -> Iterator[tuple[int, Schedule | None]]:
-    """Each problem's index and schedule, or None if it is infeasible; a batch at a time."""
+def answers(problems: Sequence[Problem]) -> Iterator[tuple[int, Answer]]:
+    """Each problem's index and answer, a batch at a time."""
     for batch in _alike(problems):
         limits, infeasible = constraints([problems[index] for index in batch])
-        yield from ((batch[row], None) for row in infeasible)
+        yield from ((batch[row], Answer(None)) for row in infeasible)
         if rows := [row for row in range(len(batch)) if row not in infeasible]:
             indices = [batch[row] for row in rows]
             solved = _solve([problems[index] for index in indices], limits.take(rows))
@@ -49,17 +50,15 @@ def _alike(problems: Sequence[Problem]) -> Iterator[list[int]]:
             yield indices[first : first + size]
 
 
-def _solve(problems: Sequence[Problem], limits: Constraints) -> list[Schedule]:
-    best = search.minimise(limits)
+def _solve(problems: Sequence[Problem], limits: Constraints) -> list[Answer]:
+    best, doubts = search.minimise(limits), [""] * len(problems)
     for row in np.flatnonzero(~best.converged).tolist():
         n, rates = np.stack((dp.solve(problems[row]), (best.n[row], best.rates[row])), 1)
         again = search.restart(limits.take([row]), n[None], rates[None])
         best.put([row], again)
         if not again.converged[0]:
-            warnings.warn(
+            doubts[row] = (
                 f"the schedule for {problems[row]} is feasible and no worse than the dynamic "
-                "programme's, but could not be confirmed as a local minimum",
-                RuntimeWarning,
-                stacklevel=5,
+                "programme's, but could not be confirmed as a local minimum"
             )
-    return from_rates(problems, best.n, best.rates)
+    return list(map(Answer, from_rates(problems, best.n, best.rates), doubts))

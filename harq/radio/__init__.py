@@ -5,11 +5,12 @@ Start at `model`. There, `_symbols` gives the mean and variance of a symbol's in
 `_hopping`, where each round has a gain of its own.
 
 `search` is the solver. It checks `feasibility`, takes each schedule of `start` down to one of the
-`_minima`, and makes the lengths whole. `descent` does each descent, on the slopes of `landscape`.
+`_minima`, and makes the lengths whole. `descent` does each descent, on the slopes of `landscape`,
+and `_powers` makes the result exactly feasible.
 """
 
 from harq.radio.feasibility import feasible, infeasibility
 from harq.radio.model import Radio
-from harq.radio.search import minimise, solve_each
+from harq.radio.search import answers, minimise, solve_each
 
-__all__ = ["Radio", "feasible", "infeasibility", "minimise", "solve_each"]
+__all__ = ["Radio", "answers", "feasible", "infeasibility", "minimise", "solve_each"]

@@ -2,8 +2,12 @@
 
 With a constellation, the *edge* is where the rounds so far just hold the message at the full rate.
 Their error leaps there within a fraction of a symbol, so the descents are fenced off from it.
+
+With pilots, a faint round is of no use at all, so any round may be stuck at a power of 0, or stuck
+away from it. So each number of silent rounds has starts of its own, which hold them silent.
 """
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 
@@ -15,19 +19,68 @@ from harq.radio._room import edges
 from harq.radio.descent import Point, descend
 from harq.radio.landscape import Landscape
 from harq.radio.model import AnyDecoder, radio_of
-from harq.radio.start import ROOMY, Start
+from harq.radio.start import ROOMY, Start, plain_starts
 
 HOPELESS = float(q_function(-2.5))  # from here to an error of 1, the slope all but vanishes
+TIE = 1e-5  # minima that differ by a smaller share of the energy are equal, as far as we can tell
+
+Minima = list[tuple[Point, Landscape]]
 
 
-def minima(
-    problem: Problem, decoder: AnyDecoder, starts: Sequence[Start]
-) -> tuple[list[tuple[Point, Landscape]], bool]:
+def minima_to_round(problem: Problem, decoder: AnyDecoder) -> tuple[Minima, bool]:
+    """`minima` with every round live, and then with ever more of them silent, while that helps."""
+    found: Minima = []
+    finished, pilots = True, radio_of(problem).pilots
+    for live in range(problem.rounds, 0, -1):
+        more, done = minima(problem, decoder, plain_starts(problem, decoder, live))
+        helped = not found or _least(more) < _least(found)
+        found, finished = sorted(found + more, key=_merit), finished and done
+        if not (pilots and helped or found and _fell_silent(*found[0])):
+            break
+    # Where a descent left a silent round is down to rounding, so a minimum without that is surer.
+    surer = [minimum for minimum in found if not _fell_silent(*minimum)]
+    found = [minimum for minimum in found if _merit(minimum) < _least(surer)] + surer
+    return (_rearranged(*found[0]) + found if found else []), finished
+
+
+def _fell_silent(end: Point, land: Landscape) -> bool:
+    """Whether a round that was live at the start has lost its power."""
+    return bool((land._silent(end.x) & ~land._silent(land.high)).any())
+
+
+def _merit(minimum: tuple[Point, Landscape]) -> float:
+    return minimum[0].energy * (1 + TIE * _fell_silent(*minimum))
+
+
+def _least(found: Minima) -> float:
+    return min(map(_merit, found), default=math.inf)
+
+
+def _rearranged(end: Point, land: Landscape) -> Minima:
+    """Cheaper minima, in which silent rounds have moved forward from the end, one at a time.
+
+    There, one keeps a linear delay off a long round, or repeats an ACK before a loud round.
+    """
+    problem, radio, silent = land.problem, land.radio, land._silent(end.x)
+    may_help = problem.linear_delay or 0 < radio.missed_ack < 1
+    if not (silent[-1] and may_help and radio.max_power_rise == math.inf):
+        return []
+    blocks, powers = land.schedule(end.x)
+    starts = []
+    for place in np.flatnonzero(~silent):
+        order = np.insert(np.arange(problem.rounds - 1), place, problem.rounds - 1)
+        starts.append(Start(blocks[order], np.where(silent, 0, powers)[order], problem.rounds))
+    moved = sorted(minima(problem, land.decoder, starts)[0], key=_merit)
+    return _rearranged(*moved[0]) + moved[:1] if _least(moved) < end.energy * (1 - TIE) else []
+
+
+def minima(problem: Problem, decoder: AnyDecoder, starts: Sequence[Start]) -> tuple[Minima, bool]:
     """Each distinct minimum with its landscape, and whether every descent had enough work."""
-    found: list[tuple[Point, Landscape]] = []
+    found: Minima = []
     finished = True
     for index, start in enumerate(starts):
         plain = Landscape(problem, typical_gains(problem, decoder, start), decoder)
+        plain = plain._silencing(start.powers == 0)
         has_chance = decoder.errors(plain.room.step * start.blocks, start.powers) < HOPELESS
         land = _off_the_edge(plain, start, has_chance)
         # The starts that are left and the rounding get equal shares of the work that is left.
@@ -48,7 +101,7 @@ def typical_gains(problem: Problem, decoder: AnyDecoder, start: Start) -> Array:
     rate = decoder.nats / decoder.data(radio.block_step * start.blocks)[: start.tried].sum()
     snr = modulation.snr_for(min(rate, modulation.full_rate / ROOMY))
     deepest, median = radio.gains(problem.bits).quantile(np.array([1e-15, 0.5]))
-    return (snr / start.powers).clip(deepest, median)
+    return (snr / (start.powers + 1e-100)).clip(deepest, median)
 
 
 def _off_the_edge(land: Landscape, start: Start, has_chance: Mask) -> Landscape:
@@ -72,6 +125,7 @@ def _near_the_edge(land: Landscape, end: Point, share: float) -> Iterator[tuple[
     if pressed > room.fewest and round(land.schedule(end.x)[0][0]) == pressed and not room.equal:
         for fewest, most in (pressed + 1, room.all_in(0)[0]), (edge, pressed - 1):
             if fewest <= most:
-                held = Landscape(land.problem, land.gains, land.decoder)
+                held = copy.copy(land)
+                held.low, held.high = land.low.copy(), land.high.copy()
                 held.low[0], held.high[0] = math.log(fewest), math.log(most)
                 yield descend(held._fenced(share / 2), end.x, held.low, held.high), held

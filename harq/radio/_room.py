@@ -40,6 +40,13 @@ class Room(NamedTuple):
         """The blocks when one round takes all that it can."""
         return self.filled(np.full(len(self.weights), self.fewest), taker)
 
+    def for_first(self, live: int) -> "Room":
+        """What the first `live` rounds have, when the others are silent and as short as may be."""
+        weights, others = self.weights[:live], self.weights[live:].sum()
+        if self.equal:
+            return self._replace(weights=weights + others / live)
+        return self._replace(weights=weights, budget=self.budget - self.fewest * others)
+
 
 def room_of(problem: Problem) -> Room:
     """The limits of a problem that has a radio."""

@@ -7,7 +7,7 @@ been. So the next run starts from the best point seen, and within a smaller reac
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -37,6 +37,20 @@ class Point(NamedTuple):
     x: Array
 
 
+class _Trial(NamedTuple):
+    """A point that a run has tried."""
+
+    step: Array
+    """From the run's start, in x."""
+    log_energy: float
+    outside: float
+    """How far it breaks its worst constraint."""
+
+    @property
+    def merit(self) -> float:
+        return self.log_energy + PENALTY * self.outside
+
+
 def descend(
     land: Landscape, x: Array, low: Array, high: Array, known: Sequence[Point] = ()
 ) -> Point:
@@ -47,27 +61,18 @@ def descend(
     x = x.clip(low, high)
     best, reach = Point(math.inf, x), REACH
     for _ in range(RUNS):
-        below, above = np.minimum(x - low, reach), np.minimum(high - x, reach)
-        steps, values, converged = _run(land, x, below, above)
-        energies, outside = values[:, 0], -values[:, 1:].min(1, initial=0)
-        merits, astray = energies + PENALTY * outside, outside[0] > CLOSE
-        if astray:  # getting back inside comes first, whatever it costs
-            merits = np.where(outside > CLOSE, merits.max() + outside, merits)
-        converged = converged and (outside[0] > SLACK or merits[-1] < merits[0] + SLACK)
-        pick = -1 if converged else merits.argmin()
-        x = x + steps[pick]
-        if outside[pick] < SLACK and energies[pick] < math.log(best.energy) + SLACK:
-            best = Point(math.exp(energies[pick]), x)
-        if any(_is_heading_for(end, merits[pick], x) for end in known):
+        trials, converged = _run(land, x, np.minimum(x - low, reach), np.minimum(high - x, reach))
+        end, outcome = _judged(trials, converged, reach)
+        x = x + end.step
+        if end.outside < SLACK and end.log_energy < math.log(best.energy) + SLACK:
+            best = Point(math.exp(end.log_energy), x)
+        if any(_is_heading_for(minimum, end.merit, x) for minimum in known):
             return Point(math.inf, x)
-        failed = pick == 0 or (astray and outside[pick] > 0.9 * outside[0])
-        arrived = converged and np.abs(steps[pick]).max() < 0.99 * reach
-        crawling = not (failed or astray) and abs(merits[0] - merits[pick]) < SLACK
-        reach = reach / SHRINK if failed else min(reach * SHRINK / 2, REACH)
-        if arrived or crawling or reach < REACH / SHRINK**2 or land.out_of_work:
+        reach = reach / SHRINK if outcome == "failed" else min(reach * SHRINK / 2, REACH)
+        if outcome == "finished" or reach < REACH / SHRINK**2 or land.out_of_work:
             break
-    if best.energy == math.inf and outside[pick] < CLOSE:  # rounding may yet find a schedule here
-        return Point(math.exp(energies[pick]), x)
+    if best.energy == math.inf and end.outside < CLOSE:  # rounding may yet find a schedule here
+        return Point(math.exp(end.log_energy), x)
     return best
 
 
@@ -76,46 +81,85 @@ def _is_heading_for(end: Point, log_energy: float, x: Array) -> bool:
     return -SLACK < log_energy - math.log(end.energy) < SAME_ENERGY and apart < SAME_LENGTHS
 
 
-def _run(land: Landscape, x: Array, below: Array, above: Array) -> tuple[Array, Array, bool]:
-    """The steps from x that one run tries, with its last at the end; their values; and success.
+def _judged(
+    trials: list[_Trial], converged: bool, reach: float
+) -> tuple[_Trial, Literal["finished", "moved", "failed"]]:
+    """The trial to go on from, and how the run went. The first is its start, the last its end."""
+    start, end = trials[0], trials[-1]
+    # SLSQP can report success at a point that is worse than a feasible start.
+    if converged and (start.outside > SLACK or end.merit < start.merit + SLACK):
+        if np.abs(end.step).max() < 0.99 * reach:  # so the reach did not hold it back
+            return end, "finished"
+    elif start.outside > CLOSE:
+        end = min(trials, key=lambda trial: (max(trial.outside, CLOSE), trial.merit))
+    else:
+        end = min(trials, key=lambda trial: trial.merit)
 
-    It moves in coordinates w: the growth of each round's length, and then the nats that each gains
-    by its rate, both as shares of their values at x. The limits on the lengths and the cap are
-    then planes, and so is the narrow valley in which the rounds trade nats for one another.
+    if start.outside > CLOSE:  # getting back inside is all that counts, whatever it costs
+        return end, "moved" if end.outside <= 0.9 * start.outside else "failed"
+    if end is start:
+        return end, "failed"
+    return end, "finished" if abs(start.merit - end.merit) < SLACK else "moved"
+
+
+class _Growth(NamedTuple):
+    """Coordinates w around x: the growth of each round's length, then of its nats by its rate.
+
+    Both are shares of their values at x. The limits on the lengths and the cap are then planes,
+    and so is the narrow valley in which the rounds trade nats for one another.
     """
-    rounds, eye = land.problem.rounds, np.eye(len(x))
-    least, most = np.expm1(-below), np.expm1(above)
 
-    def step(w: Array) -> Array:
+    land: Landscape
+    x: Array
+    below: Array
+    above: Array
+    """How far each coordinate of x may fall, and rise."""
+
+    def step(self, w: Array) -> Array:
+        """The move in x."""
+        rounds, least = len(self.x) // 2, np.expm1(-self.below)
         longer = 1 + np.maximum(w[..., :rounds], least[:rounds])
         faster = 1 + np.maximum(w[..., rounds:] / longer, least[rounds:])
-        return np.minimum(np.log(np.concatenate((longer, faster), -1)), above)
+        return np.minimum(np.log(np.concatenate((longer, faster), -1)), self.above)
 
-    def survey(w: Array) -> Array:
-        rows = land.survey(x + (moved := step(w)))
-        grown = np.exp(moved)[..., None, :]
+    def survey(self, w: Array) -> Array:
+        """The landscape's, with its slopes by w."""
+        rounds, step = len(self.x) // 2, self.step(w)
+        rows, grown = self.land.survey(self.x + step), np.exp(step)[..., None, :]
         slopes = rows[..., 1:]
         slopes /= grown
         slopes[..., rounds:] /= grown[..., :rounds]
         slopes[..., :rounds] -= slopes[..., rounds:] * (grown[..., rounds:] - 1)
         return rows
 
+    def walls(self) -> tuple[Array, Array]:
+        """The limits on the move, as gaps + walls @ w >= 0."""
+        eye, with_length = np.eye(len(self.x)), np.eye(len(self.x), k=-len(self.x) // 2)
+        least, most = np.expm1(-self.below), np.expm1(self.above)
+        walls = np.vstack((eye - least[:, None] * with_length, most[:, None] * with_length - eye))
+        moving = np.tile(self.below + self.above > 0, 2)
+        return np.concatenate((-least, most))[moving], walls[moving]
+
+
+def _run(land: Landscape, x: Array, below: Array, above: Array) -> tuple[list[_Trial], bool]:
+    """One run of SLSQP, at w = axes @ z: what it tried, and whether it converged."""
+    rounds, eye, growth = land.problem.rounds, np.eye(len(x)), _Growth(land, x, below, above)
     free = np.vstack((eye[:rounds].sum(0), eye[rounds:])) if land.room.equal else eye
     free = free[free @ (below + above) > 0]
     nudges = np.where(free @ above > free @ below, NUDGE, -NUDGE)[:, None]
-    around = survey(np.vstack((0 * x, nudges * free)))
+    around = growth.survey(np.vstack((0 * x, nudges * free)))
     axes = _axes(around, free, nudges, inside=free @ np.minimum(below, above) > 1e-9)
-    with_length, moving = np.eye(len(x), k=-rounds), np.tile(below + above > 0, 2)
-    walls = np.vstack((eye - least[:, None] * with_length, most[:, None] * with_length - eye))
-    walls, gaps = walls[moving] @ axes, np.concatenate((-least, most))[moving]
+    gaps, walls = growth.walls()
+    walls = walls @ axes
     seen = {np.zeros(len(free)).tobytes(): around[0]}  # SLSQP asks four times about each point
 
     def at(z: Array) -> Array:
         if (key := z.tobytes()) not in seen:
-            seen[key] = survey(axes @ z)
+            seen[key] = growth.survey(axes @ z)
         return seen[key]
 
-    tolerance = TOLERANCE if moving[:rounds].any() else LAST_TOLERANCE * land.decoder.roughness
+    lengths_move = (below + above)[:rounds].any()
+    tolerance = TOLERANCE if lengths_move else LAST_TOLERANCE * land.decoder.roughness
     result = minimize(
         lambda z: at(z)[0, 0],
         np.zeros(len(free)),
@@ -129,7 +173,9 @@ def _run(land: Landscape, x: Array, below: Array, above: Array) -> tuple[Array, 
         options={"ftol": tolerance, "maxiter": STEPS},
     )
     tried = np.array([*map(np.frombuffer, seen), result.x])
-    return step(tried @ axes.T), np.array([at(z)[:, 0] for z in tried]), result.success
+    values = np.array([at(z)[:, 0] for z in tried])
+    outside = -values[:, 1:].min(1, initial=0)
+    return list(map(_Trial, growth.step(tried @ axes.T), values[:, 0], outside)), result.success
 
 
 def _axes(around: Array, free: Array, nudges: Array, inside: Mask) -> Array:

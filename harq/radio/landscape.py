@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from harq.model import Array, q_inverse
+from harq.model import Array, Mask, q_inverse
 from harq.problem import MAX_ROUNDS, Problem
 from harq.radio._one_gain import ROOT_2_PI
 from harq.radio._room import room_of
@@ -17,6 +17,7 @@ from harq.radio.model import AnyDecoder, feedback, radio_of
 
 AIM_INSIDE = 1e-8  # of the error targets, relatively, so that SLSQP's tolerance does not cross them
 SOFT = 0.02  # of the mean rate, added under the logarithm, so that a round can fall silent
+FAINT = 1e-3  # of that addition: a round at a lower rate counts as silent
 ROUNDING = 1e-12  # SLSQP stalls if fixed lengths seem to break the latency, however slightly
 
 
@@ -63,6 +64,17 @@ class Landscape:
             other.lost = np.vstack((self.lost, np.eye(self.problem.rounds)[rounds - 1]))
             other.targets = np.append(self.targets, q_inverse(error))
         return other
+
+    def _silencing(self, silent: Mask) -> "Landscape":
+        """With no power in those rounds, and no more symbols than they must have."""
+        other = copy.copy(self)
+        held = np.concatenate((silent & (not self.room.equal), silent))
+        other.high = np.where(held, self.low, self.high)
+        return other
+
+    def _silent(self, x: Array) -> Mask:
+        """The rounds that have next to no power at x."""
+        return x[self.problem.rounds :] < math.log(self.soft) + FAINT
 
     def with_total(self, total: int, sign: int, first: int = MAX_ROUNDS) -> "Landscape":
         """With at most (sign 1) or at least (sign -1) `total` blocks in the `first` rounds."""

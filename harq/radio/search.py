@@ -2,21 +2,23 @@
 
 import heapq
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
+from harq._answer import Answer
 from harq.model import Array
-from harq.problem import MAX_POWER, Problem
-from harq.radio._minima import minima
-from harq.radio._room import edges, room_of, within_rise
+from harq.problem import Problem
+from harq.radio._minima import minima, minima_to_round
+from harq.radio._powers import hushed, mended
+from harq.radio._room import edges, room_of
 from harq.radio.descent import Point, descend
 from harq.radio.feasibility import feasible, infeasibility, refuse_many_hops, surest
 from harq.radio.landscape import Landscape
 from harq.radio.model import radio_of
-from harq.radio.start import Start, plain_starts
+from harq.radio.start import Start
 from harq.schedule import Schedule, evaluate
 
 GAP = 2e-5  # a branch is dropped unless it could save this share of the energy
@@ -25,7 +27,6 @@ WORK = 100_000  # branches times rounds cubed, which bounds the time that many r
 STALLED = 5e-3  # a whole schedule this far below its branch shows that the descent must go on
 WHOLE = 1e-6  # blocks this near a whole number are whole
 LEAST_OFF = 0.1  # a length that is almost whole may still have to move by a block
-LIFTS = 1e-9 * 4.0 ** np.arange(11)  # shares of power, up to 0.1 %, that mend SLSQP's tolerance
 UNFINISHED = "the search ran out of work before it had finished every start"
 UNSETTLED = "the search found a schedule, but no minimum"
 
@@ -59,10 +60,25 @@ def minimise(problem: Problem) -> Schedule:
     """
     if not feasible(problem):
         raise infeasibility(problem)
+    return cast(Schedule, _search(problem).with_warning())
+
+
+def solve_each(problems: Sequence[Problem]) -> Iterator[tuple[int, Schedule | None]]:
+    """Each problem's index and schedule, or None if it is infeasible."""
+    return ((index, answer.with_warning()) for index, answer in answers(problems))
+
+
+def answers(problems: Sequence[Problem]) -> Iterator[tuple[int, Answer]]:
+    for problem in problems:
+        refuse_many_hops(problem)
+    for index, problem in enumerate(problems):
+        yield index, _search(problem) if feasible(problem) else Answer(None)
+
+
+def _search(problem: Problem) -> Answer:
+    """For a problem that is known to be feasible."""
     decoder = radio_of(problem)._decoder(problem.bits, problem.rounds)
-    # A start that needs 300 dB has a round that no power can mend, and so no slope to follow.
-    starts = [start for start in plain_starts(problem, decoder) if start.powers[0] < MAX_POWER / 2]
-    found, finished = minima(problem, decoder, starts)
+    found, finished = minima_to_round(problem, decoder)
     best = _best_whole(found)
     doubt = "" if finished and decoder.spent < 1 else UNFINISHED
     if not best:  # few schedules meet the targets, so go on from the one that is known to
@@ -71,19 +87,9 @@ def minimise(problem: Problem) -> Schedule:
         best = _best_whole(minima(problem, decoder, [Start(blocks, powers, 1)])[0])
         if not best:
             best, doubt = evaluate(problem, room_of(problem).step * blocks, powers), UNSETTLED
-    if doubt:
-        case = f"bits={problem.bits}, latency={problem.latency} and rounds={problem.rounds}"
-        advice = "a cheaper schedule may exist; allow more latency, or fewer rounds"
-        warnings.warn(f"for {case}, {doubt}, so {advice}", RuntimeWarning, stacklevel=2)
-    return best
-
-
-def solve_each(problems: Sequence[Problem]) -> Iterator[tuple[int, Schedule | None]]:
-    """Each problem's index and schedule, or None if it is infeasible."""
-    for problem in problems:
-        refuse_many_hops(problem)
-    for index, problem in enumerate(problems):
-        yield index, minimise(problem) if feasible(problem) else None
+    case = f"bits={problem.bits}, latency={problem.latency} and rounds={problem.rounds}"
+    advice = "a cheaper schedule may exist; allow more latency, or fewer rounds"
+    return Answer(hushed(best), doubt and f"for {case}, {doubt}, so {advice}")
 
 
 def _best_whole(found: list[tuple[Point, Landscape]]) -> Schedule | None:
@@ -178,11 +184,5 @@ def _with_blocks(branch: Branch, blocks: Array, least: float) -> Schedule | None
     end = replace(branch, land=unfenced, low=low, high=high).settled()
     if end.energy >= least:
         return None
-    powers, cap = land.schedule(end.x)[1], land.room.cap
-    powers[powers > cap * (1 - LIFTS[0])] = cap  # and not what the logarithms make of it
-    for lift in 0, *LIFTS:
-        lifted = within_rise(np.minimum(powers * (1 + lift), cap), land.radio.max_power_rise)
-        schedule = evaluate(land.problem, land.room.step * blocks, lifted)
-        if not schedule.violations:
-            return schedule if schedule.energy < least else None
-    return None
+    schedule = mended(land.problem, land.room.step * blocks, land.schedule(end.x)[1])
+    return schedule if schedule and schedule.energy < least else None

@@ -11,6 +11,9 @@ A symbol carries only so much, whether a constellation or the cap on the power l
 that is too short for the message then fails at any power, and its error shows no way down. So
 there is one further step: a first try is at least a tenth longer than the message needs. With a
 constellation, there is also a start in which each of the first k rounds has that length by itself.
+And where the rounds are equal or blind, there is one in which they have that length together.
+
+The family may use only the first rounds, which are then called *live*. The others are silent.
 """
 
 import math
@@ -20,13 +23,14 @@ from typing import NamedTuple
 import numpy as np
 
 from harq.model import Array, Mask
-from harq.problem import Problem
+from harq.problem import MAX_POWER, Problem
 from harq.radio._room import Room, edges, room_of
 from harq.radio.model import AnyDecoder, feedback, radio_of
 
 LONGER = LOUDER = 3  # the optimum's ratios lie on both sides of this, from 1 to tens
 FIRST_ERROR = 0.3  # an error is steepest near here, so a descent sees which way to go
 ROOMY = 1.1  # enough to leave the steep edge, and little enough for the descent to find it again
+MOSTLY_BLIND = 0.5  # with more ACKs misread than this, decoding early saves little
 ROUGHLY = 0.3  # a power will do if its error lies between this share of its aim and the aim
 TRIALS = 24  # powers tried for each aim; the steep error of a million bits takes some twenty
 
@@ -39,19 +43,25 @@ class Start(NamedTuple):
     tried: int
 
 
-def plain_lengths(problem: Problem) -> Iterator[tuple[Array, int]]:
-    """The blocks of each start, with the number of rounds in its first try."""
-    room, radio = room_of(problem), radio_of(problem)
+def plain_lengths(problem: Problem, live: int = 0) -> Iterator[tuple[Array, int]]:
+    """The blocks of each start's `live` rounds, or of all, with the rounds in its first try."""
+    live = live or problem.rounds
+    room, radio, edge = room_of(problem).for_first(live), radio_of(problem), edges(problem)
     decoder = radio._decoder(problem.bits)
     most_nats, _ = decoder.modulation.moments(np.array(room.cap * radio.antennas))
     roomy, pilots = ROOMY * decoder.nats / (float(most_nats) * room.step), radio.pilots / room.step
-    for k in range(1, problem.rounds + 1):
+    for k in range(1, live + 1):
         long, short = room.weights[:k].sum(), room.weights[k:].sum()
         plain = room.fewest + room.spare * LONGER / (LONGER * long + short)
-        yield _split(room, k, max(plain // 1, roomy / k + pilots)), k
-        each_can_carry = room.fewest <= edges(problem)[0] < room.fewest + room.spare / long
-        if each_can_carry and k < problem.rounds and not room.equal:
+        filled = _split(room, k, max(plain // 1, roomy / k + pilots))
+        yield filled, k
+        each_can_carry = room.fewest <= edge[0] < room.fewest + room.spare / long
+        if each_can_carry and k < live and not room.equal:
             yield _split(room, k, roomy + pilots), 1
+        if k > 1 and (room.equal or radio.missed_ack > MOSTLY_BLIND):
+            tight = min(math.ceil(roomy / k + pilots), edge[k - 2] // (k - 1))
+            if room.fewest <= tight and k * tight > edge[k - 1]:
+                yield np.minimum(filled, tight), k
 
 
 def _split(room: Room, k: int, each: float) -> Array:
@@ -64,10 +74,10 @@ def _split(room: Room, k: int, each: float) -> Array:
     return room.filled(blocks, k - 1)
 
 
-def plain_starts(problem: Problem, decoder: AnyDecoder) -> list[Start]:
+def plain_starts(problem: Problem, decoder: AnyDecoder, live: int = 0) -> list[Start]:
     """The whole family. The powers come from the radio's own errors, for all starts at once."""
-    room, radio, rounds = room_of(problem), radio_of(problem), problem.rounds
-    distinct = dict.fromkeys((tuple(blocks), tried) for blocks, tried in plain_lengths(problem))
+    room, radio, rounds = room_of(problem), radio_of(problem), live or problem.rounds
+    distinct = dict.fromkeys((tuple(blocks), k) for blocks, k in plain_lengths(problem, live))
     blocks, tried = map(np.array, zip(*distinct, strict=True))
     n, in_try, has_later = room.step * blocks, np.arange(rounds) < tried[:, None], tried < rounds
     lost = feedback(radio.missed_nack, radio.missed_ack, rounds)[0][-1]
@@ -88,15 +98,21 @@ def plain_starts(problem: Problem, decoder: AnyDecoder) -> list[Start]:
     after_try = np.maximum(np.arange(1, rounds + 1) - tried[:, None], 0)
     rise = min(float(LOUDER), radio.max_power_rise) ** after_try
 
+    # With pilots, a round that starts faint falls silent, however much it could have helped.
+    faintest = opening[:, None] * (in_try | bool(radio.pilots))
+
     def powers(level: Array, rows: Mask) -> Array:
-        rising = np.minimum(level[:, None] * rise[rows], room.cap)
-        return np.maximum(rising, opening[rows, None] * in_try[rows])
+        return np.maximum(np.minimum(level[:, None] * rise[rows], room.cap), faintest[rows])
 
     def last_shortfall(level: Array, rows: Mask) -> Array:
         return decoder.errors(n[rows], powers(level, rows)) @ lost / problem.outage
 
     level = _least_power(last_shortfall, opening / rise[:, -1] / LOUDER, room.cap, has_later)
-    return list(map(Start, blocks, powers(level, np.ones(len(n), bool)), tried.tolist()))
+    silent = (0, 0), (0, problem.rounds - rounds)
+    blocks = np.pad(blocks, silent, "edge" if room.equal else "constant").clip(room.fewest)
+    found = map(Start, blocks, np.pad(powers(level, np.ones(len(n), bool)), silent), tried.tolist())
+    # A start that needs 300 dB has a round that no power can mend, and so no slope to follow.
+    return [start for start in found if start.powers[0] < MAX_POWER / 2]
 
 
 def _least_power(

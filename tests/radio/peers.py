@@ -162,7 +162,9 @@ def best_powers(problem, model, n, log_powers=None, free_lengths=False):
         lengths, powers = unpack(x)
         loss = math.log(problem.outage / max(model(lengths, powers)[0][-1], 1e-300))
         time = room - lengths.sum()
-        return [loss, time / unit] if free_lengths else [loss]
+        rises = math.log(min(problem.radio.max_power_rise, 1e30)) - np.diff(x[:rounds])
+        limited = rises if problem.radio.max_power_rise < math.inf else []
+        return [loss, *[time / unit] * free_lengths, *limited]
 
     bounds = [(-25, cap)] * rounds
     bounds += [(shortest(problem) / unit, 10)] * rounds * free_lengths
