@@ -4,6 +4,7 @@ Pixels change with the fonts and the processor. This record does not, so the tes
 between a stored picture and a fresh one.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ from matplotlib.axes import Axes
 from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 from matplotlib.lines import AxLine
+from matplotlib.scale import FuncTransform
 from matplotlib.text import Annotation
+from matplotlib.transforms import blended_transform_factory
 from numpy.typing import ArrayLike
 
 from harq.model import Array
 
 DIGITS = 6  # far finer than a pixel, and far coarser than the noise between processors
+_LOG_DECIMALS = 9  # the same, for a logarithm
 
 
 def rounded(values: ArrayLike) -> Array:
@@ -33,6 +37,18 @@ def round_off(figure: Figure) -> None:
             line.set_data(*rounded(line.get_xydata()).T)
         ax.set_xlim(*rounded(x_limits))
         ax.set_ylim(*rounded(y_limits))
+        if "log" in (ax.get_xscale(), ax.get_yscale()):
+            _round_logarithms(ax)
+
+
+def _round_logarithms(ax: Axes) -> None:
+    """NumPy's log10 has another last bit with AVX-512, and a PDF shows it in a marker's place."""
+    rounding = FuncTransform(partial(np.round, decimals=_LOG_DECIMALS), np.asarray)
+    x, y = (
+        axis.get_transform() + rounding if axis.get_scale() == "log" else axis.get_transform()
+        for axis in (ax.xaxis, ax.yaxis)
+    )
+    ax.transScale.set(blended_transform_factory(x, y))  # type: ignore[attr-defined]
 
 
 def describe(figure: Figure) -> list[dict[str, Any]]:

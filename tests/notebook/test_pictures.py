@@ -48,6 +48,14 @@ def test_noise_in_the_last_digits_changes_no_byte(draw, kind):
     assert draw(y=X**2 * (1 + 1e-11), kind=kind) == draw(kind=kind)
 
 
+@pytest.mark.parametrize("scale", ["xscale", "yscale"])
+def test_another_processors_logarithm_changes_no_byte(draw, monkeypatch, scale):
+    stored, log10 = draw(kind="pdf", **{scale: "log"}), np.log10
+    # A last bit shows in one number of a thousand, so this differs by more, but not at a decade.
+    monkeypatch.setattr(np, "log10", lambda x: log10(x) + 1e-12 * np.sin(np.pi * log10(x)))
+    assert draw(kind="pdf", **{scale: "log"}) == stored
+
+
 @pytest.mark.parametrize(
     ("name", "x", "y"),
     [
