@@ -41,6 +41,7 @@ def with_doubts(values: Values, key: str, in_list: bool) -> list[Value]:
     def doubt(value: Value) -> str:
         return (
             _missing_commas(value, splits_well)
+            or _comma_between_values(value)
             or _missing_unit(value, shared_unit)
             or _point_between_thousands(value)
             or _misleading_spelling(value)
@@ -108,6 +109,19 @@ def _missing_commas(value: Value, splits_well: bool) -> str:
         return ""
     items = ", ".join(f"{part} {value.spelling.unit}".strip() for part in parts)
     return f"for a list, put commas between the values, as in [{items}]"
+
+
+def _comma_between_values(value: Value) -> str:
+    """100,110, which may be a list. But 110,5 and 0,05 are plainly decimals, and so is 1,5 ms."""
+    digits, exponent, unit = value.spelling
+    left, _, right = digits.partition(",")
+    if exponent or not re.fullmatch(r"[-+]?\d+,[1-9]\d*", digits) or (unit and len(right) == 1):
+        return ""
+    low, high = sorted([abs(int(left)), int(right)])
+    if not (low < high <= NEIGHBOURS * low or right.endswith("0")):  # a decimal needs no last 0
+        return ""
+    first, second, one = (f"{x} {unit}".strip() for x in (left, right, f"{left}.{right}"))
+    return f"for two values, write [{first}, {second}]; for one, {one}"
 
 
 def _missing_unit(value: Value, shared_unit: str) -> str:
