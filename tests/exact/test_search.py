@@ -41,13 +41,19 @@ def test_the_reference():
 
 
 @pytest.mark.parametrize(
-    "problems",
-    [cases.sample(1, 20), cases.sample(2, 20, extreme=True), [harq.Problem(**p) for p in TRAPS]],
+    ("problems", "feasible"),
+    [
+        (cases.sample(1, 20), 20),
+        (cases.sample(2, 20, extreme=True), 16),
+        ([harq.Problem(**p) for p in TRAPS], len(TRAPS)),
+    ],
     ids=["working range", "to the limits", "traps"],
 )
 @pytest.mark.slow
-def test_never_above_the_dp(problems):
-    for schedule in filter(None, harq.solve_many(problems)):
+def test_never_above_the_dp(problems, feasible):
+    schedules = list(filter(None, harq.solve_many(problems)))
+    assert len(schedules) == feasible
+    for schedule in schedules:
         assert not schedule.violations
         assert schedule.energy <= harq.solve(schedule.problem, "dp").energy * (1 + 1e-9)
 
@@ -71,9 +77,11 @@ def test_a_symbol_is_swapped_between_rounds_at_the_cap():
 
 @pytest.mark.slow
 def test_never_above_slsqp():
-    for problem in cases.sample(3, 25, options=False):
-        if problem.rounds > 1 and not (peer := peers.slsqp(problem)).violations:
-            assert harq.solve(problem).energy <= peer.energy * (1 + 1e-9), problem
+    problems = [problem for problem in cases.sample(3, 25, options=False) if problem.rounds > 1]
+    found = [peer for peer in map(peers.slsqp, problems) if not peer.violations]
+    assert len(found) == len(problems) == 24
+    for peer in found:
+        assert harq.solve(peer.problem).energy <= peer.energy * (1 + 1e-9), peer.problem
 
 
 def test_the_short_cut_agrees_with_the_careful_path():
