@@ -9,6 +9,7 @@ from pathlib import Path
 
 from harq.cli import options
 from harq.cli.running import NOTEBOOKS, check_folder, run_command
+from harq.cli.staging import staged
 
 ROOT = NOTEBOOKS.parent
 DEFAULT = ROOT / "build" / "book"
@@ -38,12 +39,9 @@ def gather(source: Path) -> None:
 
 
 def publish(site: Path, out: Path) -> None:
-    """Write the site's files over their namesakes in `out`, and leave all others alone."""
-    for path in site.rglob("*"):
-        target = out / path.relative_to(site)
-        if target.exists() and target.is_dir() != path.is_dir():
-            raise ValueError(f"{target} is in the book's way: move it, or choose another OUT")
-    shutil.copytree(site, out, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    """Write the site's files into `out`, and leave all others alone."""
+    with staged(out) as scratch:
+        shutil.copytree(site, scratch, dirs_exist_ok=True, copy_function=shutil.copyfile)
 
 
 if __name__ == "__main__":

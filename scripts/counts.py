@@ -19,7 +19,8 @@ import numpy as np
 import harq
 from harq import ldpc
 from harq.accuracy.simulation import with_limits
-from harq.cli.running import NOTEBOOKS, run_command, staged
+from harq.cli.running import NOTEBOOKS, run_command
+from harq.cli.staging import staged
 from harq.notebook._csv import write_csv
 
 Row = dict[str, Any]
@@ -51,7 +52,7 @@ def designs() -> Iterator[tuple[str, harq.Problem]]:
 def main() -> None:
     schedules = {name: rounded(harq.solve(problem)) for name, problem in designs()}
     rows, confirmed = [], {}
-    with staged(TABLE.parent) as scratch, workers() as pool:
+    with staged(TABLE.parent, guarded=False) as scratch, workers() as pool:  # git has the old
         for name, schedule in schedules.items():
             rows += climb(pool, name, schedule, FIRST_MARGIN, SEARCH_SEED, SEARCH_PACKETS)
             confirmed[name] = rows[-1]

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import nbformat
 
-from harq.cli.running import NOTEBOOKS, execute, run_command, staged
+from harq.cli.running import NOTEBOOKS, execute, run_command
+from harq.cli.staging import staged
 
 
 def main() -> None:
-    with staged(NOTEBOOKS) as scratch:
+    with staged(NOTEBOOKS, guarded=False) as scratch:  # each replaces the file that it ran
         for notebook in list(map(Path, sys.argv[1:])) or sorted(NOTEBOOKS.glob("*.ipynb")):
             print(notebook.name, flush=True)
             nbformat.write(execute(notebook, {}, NOTEBOOKS), scratch / notebook.name)

@@ -5,7 +5,8 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 
 from harq.cli import options
-from harq.cli.running import NOTEBOOKS, execute, staged
+from harq.cli.running import NOTEBOOKS, execute
+from harq.cli.staging import staged
 from harq.parameters import DEFAULT_ROUNDS, read_parameters, sweep
 from harq.parameters.link import Link
 from harq.problem import Problem

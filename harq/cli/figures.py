@@ -8,7 +8,8 @@ from typing import Any
 
 from harq import notebook
 from harq.cli import options
-from harq.cli.running import INSTALLED, NOTEBOOKS, ROOT, require_extra, staged
+from harq.cli.running import INSTALLED, NOTEBOOKS, ROOT, require_extra
+from harq.cli.staging import staged
 from harq.parameters import read_parameters
 from harq.solvers import feasible, infeasibility
 
@@ -25,13 +26,14 @@ SWEPT = "rounds", "fixed_delay", "linear_delay"
 
 def main(params: Path | None = None, out: Path = COMMITTED) -> None:
     given = read_parameters(params) if params else {}
-    if (params or INSTALLED) and out.resolve() == COMMITTED.resolve():
+    committed = out.resolve() == COMMITTED.resolve()  # then git has the earlier ones
+    if committed and (params or INSTALLED):
         raise ValueError(f"give {options.named('out', 'folder')}, so that the paper's figures stay")
     runs = share_out(given)
     require_extra("notebooks", "papermill", "ipykernel")
     from harq.cli.kernels import execute_all  # a mistake is reported before Jupyter loads
 
-    with staged(out) as scratch:
+    with staged(out, guarded=not committed) as scratch:
         print(f"Running {len(runs)} notebooks", flush=True)
         jobs = {NOTEBOOKS / f"{name}.ipynb": values | {"out": "."} for name, values in runs.items()}
         with closing(execute_all(jobs, scratch)) as finished:

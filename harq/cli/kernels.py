@@ -29,13 +29,21 @@ def hide_users_settings() -> None:
     """From now on, kernels see this very package, and no matplotlibrc or IPython profile."""
     no_profile = tempfile.mkdtemp(prefix="harq-ipython-")
     atexit.register(shutil.rmtree, no_profile, ignore_errors=True)
-    ours = str(Path(__file__).resolve().parents[2])
-    os.environ.update(MATPLOTLIBRC=os.devnull, IPYTHONDIR=no_profile, PYTHONPATH=ours)
+    os.environ.update(MATPLOTLIBRC=os.devnull, IPYTHONDIR=no_profile, PYTHONPATH=_python_path())
     # The matrices are tiny, so more threads only get in each other's way.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
     # PYTHONOPTIMIZE would skip the notebooks' checks, which are assert statements.
     for name in "MPLBACKEND", "PYTHONSTARTUP", "PYTHONOPTIMIZE", "PYTHONWARNINGS":
         os.environ.pop(name, None)
+
+
+def _python_path() -> str:
+    """This package and the user's PYTHONPATH, in the order in which this process searches them."""
+    ours = str(Path(__file__).resolve().parents[2])
+    theirs = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
+    wanted = {ours, *map(os.path.realpath, theirs)}  # in full, since a kernel starts elsewhere
+    searched = dict.fromkeys(map(os.path.realpath, [*sys.path, ours]))
+    return os.pathsep.join(folder for folder in searched if folder in wanted)
 
 
 class OwnKernel(AsyncKernelManager):

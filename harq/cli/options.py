@@ -63,15 +63,15 @@ def spelt(versions: tuple[int, ...] | None) -> str:
 
 def _path(text: str) -> Path:
     try:
-        path = Path(text).expanduser()
+        path = Path(text).expanduser() if text.startswith("~") else Path(text)  # Path drops a ./
         with suppress(FileNotFoundError, NotADirectoryError):  # each command has its own answer
             path.stat()
     except RuntimeError:
         raise ValueError("that names no user's home: write ~/ or ./ before it") from None
     except OSError as error:  # such as a loop of links
         raise ValueError(f"{error.strerror}; give another path") from None
-    # In a command that we print, a leading dash would make it an option.
-    return path.absolute() if str(path).startswith("-") else path
+    # In a command that we print, a leading dash would make it an option, and a tilde a home.
+    return path.absolute() if str(path).startswith(("-", "~")) else path
 
 
 def _margins(text: str) -> tuple[float, ...]:

@@ -1,15 +1,13 @@
-"""What the commands share: their files, results that appear together, and plain errors."""
+"""What the commands share: their files, their checks, and plain errors."""
 
+import errno
 import functools
 import os
 import re
-import shutil
 import signal
 import sys
-import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -19,7 +17,7 @@ INSTALLED = (PACKAGE / "_files").is_dir()  # a wheel keeps the notebooks, docs a
 ROOT = PACKAGE / "_files" if INSTALLED else PACKAGE.parent
 NOTEBOOKS = ROOT / "notebooks"
 STOP_SIGNALS = [getattr(signal, s) for s in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, s)]
-SCRATCH = ".unfinished-harq-"
+NO_ROOM = [os.strerror(number) for number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)]
 
 
 def execute(notebook: Path, parameters: Mapping[str, Any], cwd: Path) -> Any:
@@ -29,60 +27,6 @@ def execute(notebook: Path, parameters: Mapping[str, Any], cwd: Path) -> Any:
 
     [(_, run)] = execute_all({notebook: parameters}, cwd)
     return run
-
-
-@contextmanager
-def staged(out: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
-    """A scratch folder whose files move into `out` if the block ends without an error.
-
-    The files named in `outdated` leave `out` then, if the block made no new ones.
-    """
-    out = out.resolve()
-    # On the same file system as `out`, each move is one atomic rename.
-    with _scratch_in(check_folder(out)) as scratch:
-        yield scratch
-        files = sorted(scratch.iterdir())
-        for file in files:
-            if (out / file.name).is_dir():
-                raise ValueError(f"{out / file.name} is a folder: move it, or write elsewhere")
-        out.mkdir(parents=True, exist_ok=True)
-        stale = sorted(n for n in outdated if (out / n).is_file() and scratch / n not in files)
-        handlers = {s: signal.signal(s, signal.SIG_IGN) for s in STOP_SIGNALS}
-        try:
-            for name in stale:
-                (out / name).unlink()
-            for file in files:
-                file.replace(out / file.name)
-        finally:
-            for number, handler in handlers.items():
-                signal.signal(number, handler)
-    if stale:
-        print(f"Removed {', '.join(stale)} from {out}: an earlier run made them, and this did not.")
-
-
-@contextmanager
-def _scratch_in(folder: Path) -> Iterator[Path]:
-    """A folder that is locked while in use. So one that can be locked was left by a killed run."""
-    with ExitStack() as stack:
-        for left in folder.glob(f"{SCRATCH}*/"):
-            if _lock(left, stack):
-                shutil.rmtree(left, ignore_errors=True)
-        scratch = Path(tempfile.mkdtemp(prefix=SCRATCH, dir=folder))
-        stack.callback(shutil.rmtree, scratch, ignore_errors=True)
-        _lock(scratch, stack)
-        yield scratch
-
-
-def _lock(folder: Path, until: ExitStack) -> bool:
-    """Whether it was had. Another run may hold it, and Windows and some file systems have none."""
-    with suppress(ImportError, OSError):
-        import fcntl
-
-        handle = os.open(folder, os.O_RDONLY)
-        until.callback(os.close, handle)
-        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        return True
-    return False
 
 
 def check_folder(out: Path) -> Path:
@@ -117,6 +61,9 @@ def run_command(main: Callable[[], None]) -> None:
     try:
         main()
     except (ValueError, OSError) as error:
+        for reason in NO_ROOM:  # found by its words, which are all that comes back from a kernel
+            if reason in str(error):
+                sys.exit(f"error: cannot write a file ({reason}): make room, or write elsewhere")
         faults = re.split(r"\n(?=\(\d+\) )", str(error))  # a line each, if they are numbered
         sys.exit("error: " + "\n".join(" ".join(fault.split()) for fault in faults))
     except KeyboardInterrupt:

@@ -200,7 +200,9 @@ def _save(
     stem.parent.mkdir(parents=True, exist_ok=True)
     if stem.suffix.lower() in (".pdf", ".png", ".csv"):  # any other dot is part of the name
         stem = stem.with_suffix("")
-    figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})  # the same bytes
+    pdf = io.BytesIO()  # on a full disk, matplotlib's own writing ends in an AttributeError
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})  # the same bytes
+    Path(f"{stem}.pdf").write_bytes(pdf.getvalue())
     Path(f"{stem}.png").write_bytes(picture)
     if data is not None:
         rows = zip(*data.values(), strict=True)

@@ -15,6 +15,7 @@ import harq
 from harq import ldpc
 from harq.cli import notebooks, options
 from harq.cli.running import ROOT
+from harq.cli.staging import RECORD
 from tests.cli.ldpc_runs import asked, published
 from tests.cli.test_figures_and_design import rows
 
@@ -94,7 +95,8 @@ del signal.SIGHUP, os.fork, os.getuid, os.sched_getaffinity
 import harq.cli
 for module in pkgutil.walk_packages(harq.cli.__path__, "harq.cli."):
     __import__(module.name)
-from harq.cli.running import execute, run_command, staged
+from harq.cli.running import execute, run_command
+from harq.cli.staging import staged
 
 def main():
     with staged(pathlib.Path("out")) as scratch:
@@ -119,7 +121,7 @@ run_command(main)
 def test_results_are_staged_and_kernels_stopped_without_posix(tmp_path):
     result = python("-c", WITHOUT_POSIX, cwd=tmp_path)
     assert result.stderr == "interrupted: earlier results are unchanged\n"
-    assert [path.name for path in (tmp_path / "out").iterdir()] == ["whole"]
+    assert sorted(os.listdir(tmp_path / "out")) == [RECORD, "whole"]
 
 
 @pytest.mark.slow
@@ -161,7 +163,7 @@ def test_the_wheel_does_every_job_with_the_checkout_gone(tmp_path):
     chain = run("python", "-c", "from harq import ldpc; print(ldpc._FINGERPRINT)")
     assert chain.strip() == ldpc._FINGERPRINT
     run("harq", "figures", "link.yaml", "--out", "figures")
-    assert len(list(tmp_path.glob("figures/*"))) == 8 * 3
+    assert len(list(tmp_path.glob("figures/fig*"))) == 8 * 3
     run("python", "-m", "harq", "design", "link.yaml", "--out", "out")
     assert rows(tmp_path / "out" / "schedules.csv")[0]["status"] == "ok"
     few = "--margins", "-1", "2", "--packets", "250", "--workers", "1"

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 import harq
-from harq.cli import options
-from harq.cli.running import NOTEBOOKS, execute, staged
+from harq.cli import kernels, options
+from harq.cli.running import NOTEBOOKS, execute
+from harq.cli.staging import RECORD, staged
 from tests import cases, pictures
 
 ROOT = NOTEBOOKS.parent
@@ -33,7 +34,8 @@ def rows(path):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir() if path.name != "counts"}
+    files = (path for path in folder.iterdir() if path.name not in ("counts", RECORD))
+    return {path.name: path.read_bytes() for path in files}
 
 
 @pytest.mark.slow
@@ -117,7 +119,8 @@ def test_an_interrupted_run_publishes_nothing(tmp_path):
 
 STAGING = """
 import pathlib, sys
-from harq.cli.running import run_command, staged
+from harq.cli.running import run_command
+from harq.cli.staging import staged
 
 def main():
     with staged(pathlib.Path(sys.argv[1])) as scratch:
@@ -130,20 +133,18 @@ run_command(main)
 
 
 @pytest.mark.parametrize(("stop", "left"), [(signal.SIGHUP, 0), (signal.SIGKILL, 1)])
-def test_a_stopped_runs_scratch_is_cleared_and_a_living_ones_is_not(tmp_path, stop, left):
+def test_a_run_clears_its_own_scratch_unless_killed_and_never_anothers(tmp_path, stop, left):
     (own := tmp_path / ".unfinished-chapters").mkdir()
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "cwd": ROOT}
     pipes["preexec_fn"] = lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)  # if under nohup
     with subprocess.Popen([sys.executable, "-c", STAGING, tmp_path], **pipes) as process:
         process.stdout.readline()
         with staged(tmp_path):
-            assert len(list(tmp_path.glob("*/half"))) == 1
+            assert len(list(tmp_path.rglob("half"))) == 1
         process.send_signal(stop)
         process.wait()
-    assert len(list(tmp_path.glob("*/half"))) == left
-    with staged(tmp_path):
-        pass
-    assert list(tmp_path.iterdir()) == [own]
+    assert len(list(tmp_path.rglob("half"))) == left and not (tmp_path / "half").exists()
+    assert len(list(tmp_path.glob(".unfinished-*"))) == 1 + left and own.exists()
 
 
 @pytest.mark.parametrize("text", ["~no-such-user", "loop", "loop/inside"])
@@ -152,6 +153,43 @@ def test_a_path_that_leads_nowhere_is_named(tmp_path, monkeypatch, by_make, text
     monkeypatch.chdir(tmp_path)
     with pytest.raises(ValueError, match=f"^OUT={text}"):
         options.read({"out": text})
+
+
+@pytest.mark.parametrize("name", ["~", "~old"])
+def test_a_tilde_after_a_dot_is_no_home(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    out = options.read({"out": f"./{name}"})["out"]
+    assert out.resolve() == tmp_path / name
+    assert options.read({"out": str(out)})["out"] == out  # as in a command that we print
+    assert options.read({"out": "~/a"})["out"] == tmp_path / "home" / "a"
+
+
+@pytest.mark.parametrize("place", [0, 2], ids=["in a checkout", "installed"])
+def test_kernels_keep_the_users_python_path(tmp_path, monkeypatch, place):
+    searched = [str(tmp_path / "far"), str(tmp_path / "near")]
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", {"PYTHONPATH": os.pathsep.join([searched[0], "near"])})
+    searched.insert(place, str(ROOT))
+    monkeypatch.setattr(sys, "path", [*searched, str(tmp_path / "standard library")])
+    kernels.hide_users_settings.__wrapped__()
+    assert os.environ["PYTHONPATH"].split(os.pathsep) == searched
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["design", "figures", "ldpc", "notebooks"])
+def test_a_full_disk_is_one_plain_error_and_changes_nothing(tmp_path, command):
+    (tmp_path / "link.yaml").write_text("bits: 64\nlatency: 150\nrounds: 2\noutage: 1e-2\n")
+    (out := tmp_path / "out").mkdir()
+    (out / "earlier.csv").write_text("earlier")
+    arguments = [out] if command == "notebooks" else [tmp_path / "link.yaml", "--out", out]
+    if command == "ldpc":
+        arguments += ["--margins", "2", "--packets", "250", "--workers", "1"]
+    limited = "bash", "-c", 'ulimit -f 8; exec "$@"', "-", sys.executable, "-m", "harq", command
+    result = subprocess.run([*limited, *arguments], cwd=ROOT, capture_output=True, text=True)
+    [line] = result.stderr.splitlines()
+    assert result.returncode == 1 and line.startswith("error: cannot write a file (File too large)")
+    assert set(os.listdir(out)) - {"ldpc-batches"} == {"earlier.csv"}
 
 
 def test_a_missing_kernel_says_what_to_install(tmp_path, monkeypatch):

@@ -254,6 +254,7 @@ def test_make_design_shows_what_was_confirmed_and_its_battery_adds_up(tmp_path, 
     [(link, problem)] = sweep(read_parameters(path))
     row = found.margins.tolist().index(link.coding_loss)
     assert found.schedules[row] == (s := harq.solve(problem)) != plan.schedule
+    assert repr(s) in said and repr(plan.schedule) not in said
     assert found.limits[2, row] <= problem.outage < found.limits[2, row - 1]
 
     noise = 1.380649e-23 * 290 * 400e3 * 10**11.5  # watts at the sender, for an SNR of 1

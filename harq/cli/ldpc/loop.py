@@ -3,10 +3,8 @@
 A first run fits the model to the code, and a second confirms the design that follows from that.
 """
 
-import itertools
 import json
 import math
-import os
 import re
 import warnings
 from collections.abc import Mapping, Sequence
@@ -19,7 +17,7 @@ from harq.cli import options
 from harq.cli.ldpc import fit, results
 from harq.cli.ldpc.ledger import Tally
 from harq.cli.ldpc.plan import Plan, as_coding_loss, designed, is_same_file
-from harq.cli.running import staged
+from harq.cli.staging import staged
 from harq.designer.design import Cases
 from harq.notebook import measured
 from harq.notebook.measured import Measurement
@@ -40,34 +38,27 @@ class Next(NamedTuple):
 
 def publish(plan: Plan, tallies: Sequence[Tally]) -> None:
     """Write the run's files together, and then say what they show."""
-    with staged(plan.out) as scratch:
+    with staged(plan.out, costly=[_path(plan).name]) as scratch:
         results.write_table(scratch / "ldpc.csv", tallies)
         found = measured.read(scratch / "ldpc.csv")
         results.draw(found, scratch)
         step = _confirmed(plan, tallies) if plan.confirming else _fitted(plan, found)
         if step.text:
             (scratch / _path(plan).name).write_text(step.text, encoding="utf-8")
-        earlier = _keep_earlier(plan, scratch)
+        earlier = _staying(plan, scratch)
     print(f"\n{results.table(tallies)}", *results.verdict(plan, tallies), sep="\n\n")
     print(f"\nThe table and its picture are in {plan.out}", *earlier, step.words, sep="\n\n")
     print(f"\n    {step.command}")
 
 
-def _keep_earlier(plan: Plan, scratch: Path) -> list[str]:
-    """Copy to `scratch` a parameter file that it would replace, and name those that stay."""
+def _staying(plan: Plan, scratch: Path) -> list[str]:
+    """Name the parameter files that could pass for this run's, though it wrote none of them."""
     said = []
     for path in sorted({_path(plan), plan.out / "confirmed.yaml"}):
-        if not path.is_file() or is_same_file(path, plan.params):
-            continue
-        whose = "an earlier run's" if _is_same_link(plan, path) else "another link's"
-        old, new = path.read_bytes(), scratch / path.name
-        if not new.exists():
+        replaced = (scratch / path.name).exists()
+        if path.is_file() and not replaced and not is_same_file(path, plan.params):
+            whose = "an earlier run's" if _is_same_link(plan, path) else "another link's"
             said.append(f"{path} is {whose}, and stays as it is.")
-        elif new.read_bytes() != old:
-            names = (path.with_stem(f"{path.stem}-earlier-{k}") for k in itertools.count(1))
-            copy = next(name for name in names if not os.path.lexists(name))
-            (scratch / copy.name).write_bytes(old)
-            said.append(f"{path} was {whose}, and differed. It is kept as {copy}.")
     return said
 
 
@@ -165,7 +156,8 @@ def _confirmed(plan: Plan, tallies: Sequence[Tally]) -> Next:
         f"The measured mean energy is {results.energy(best)}.",
     ]
     path, values = _path(plan), {**plan.given, "rounds": str(s.problem.rounds), "coding_loss": loss}
-    words = f"{path} has coding_loss: {loss}. For the schedule that was confirmed, run:"
+    words = f"This schedule was confirmed, with coding_loss: {loss} on top of its powers.\n{s!r}"
+    words += f"\n\n{path} holds that link. For its design, run:"
     command = options.command("design", params=path, out=plan.out)
     return Next(words, command, _text(plan, notes, values))
 

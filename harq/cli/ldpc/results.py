@@ -21,6 +21,8 @@ DEEPER = 5  # times the packets. At the default, that confirms 0.8 of the target
 def introduction(plan: Plan) -> str:
     """What is about to be sent."""
     lines = [repr(plan.schedule)]
+    if plan.confirming:
+        lines.insert(0, "Each margin sends the schedule designed for it. The file's own gives:")
     if plan.is_sweep:
         like = command("design")
         lines.insert(0, f"The file is a sweep. Like {like}, this takes its first feasible case.")
