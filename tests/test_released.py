@@ -1,11 +1,13 @@
 """What users wrote or saved with the released version keeps working. See released/README.md."""
 
 import ast
+import copy
 import dataclasses
 import importlib
 import inspect
 import operator
 import pickle
+import pkgutil
 import re
 import subprocess
 from pathlib import Path
@@ -18,8 +20,12 @@ import harq
 from harq._old_paths import wrappers
 from harq.cli.figures import declared
 from harq.cli.running import NOTEBOOKS, execute
+from harq.designer.panel import Panel
 from harq.notebook import measured
 from harq.parameters.link import Link
+from harq.radio.landscape import Landscape
+from harq.radio.search import Branch
+from harq.table import Table
 from tests.cli.test_figures_and_design import rows, run
 
 ROOT = NOTEBOOKS.parent
@@ -31,9 +37,9 @@ TARGETS = (
 )
 
 
-@pytest.mark.parametrize("names", ["names.txt", "names-5249e90.txt", "names-735ed4a.txt"])
-def test_every_name_imports_from_its_old_path_and_takes_its_old_arguments(names):
-    for line in (RELEASED / names).read_text(encoding="utf-8").splitlines():
+@pytest.mark.parametrize("release", ["", "-5249e90", "-735ed4a", "-f2dd070"])
+def test_every_name_imports_from_its_old_path_and_takes_its_old_arguments(release):
+    for line in (RELEASED / f"names{release}.txt").read_text(encoding="utf-8").splitlines():
         module, name, signature = line.split(" ", 2)
         found = operator.attrgetter(name)(importlib.import_module(module))
         if signature == "()":  # a property, or a class with nothing to give it
@@ -47,6 +53,53 @@ def test_every_name_imports_from_its_old_path_and_takes_its_old_arguments(names)
         assert list(today.parameters)[: len(by_place)] == by_place, line
         today.bind(**dict.fromkeys(by_name))
         today.bind(**dict.fromkeys(required))
+
+
+@pytest.fixture(scope="module")
+def instances():
+    """One of each class whose attributes only an instance can show, or that can be assigned to."""
+    plain = harq.Problem(bits=256, latency=400, rounds=2, outage=1e-3)
+    land = Landscape(dataclasses.replace(plain, radio=harq.Radio(circuit_power=1)), np.ones(2))
+    branch = Branch(1.0, land.low, land, land.low, land.high)
+    made = Panel(Link(), plain, [2]), Table({"a": [1]}), land, branch
+    return {type(instance): instance for instance in made}
+
+
+def released_attributes():
+    """Each class by its old path, with what any release had on it there."""
+    found = {}
+    for line in (RELEASED / "attributes.txt").read_text(encoding="utf-8").splitlines():
+        _, module, name, *attributes = line.split()
+        found.setdefault(f"{module}:{name}", set()).update(attributes)
+    return found
+
+
+def faults(kind, instance, attributes):
+    """The attributes that are gone, and with their "=" those that take no assignment now."""
+    fields = {f.name for f in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else ()
+    for attribute in sorted(attributes):
+        name = attribute.removesuffix("=")
+        if name not in fields and not hasattr(instance or kind, name):
+            yield name
+        elif name != attribute and not takes_assignment(instance, name):
+            yield attribute
+
+
+def takes_assignment(instance, name):
+    before, value = getattr(instance, name), object()
+    try:
+        setattr(twin := copy.copy(instance), name, value)
+    except AttributeError:
+        return False
+    kept = getattr(twin, name) is value
+    setattr(twin, name, before)  # the two may share the place where it is held
+    return kept
+
+
+@pytest.mark.parametrize("path", released_attributes())
+def test_every_attribute_can_be_read_and_assigned_as_it_could(path, instances):
+    kind = pkgutil.resolve_name(path)
+    assert list(faults(kind, instances.get(kind), released_attributes()[path])) == []
 
 
 def test_an_old_path_is_the_module_itself():
@@ -124,6 +177,26 @@ def test_pickles_with_a_constellation_hopping_and_a_frame_load_and_solve():
     ]
 
 
+def test_pickles_with_pilots_a_rise_and_a_design_load_and_print():
+    saved = pickle.loads((RELEASED / "records-f2dd070.pickle").read_bytes())
+    radio = harq.Radio(
+        rician_factor=10, antennas=2, modulation="qpsk", crc_bits=16, pilots=12, max_power_rise=2
+    )
+    assert saved["radio"] == radio and hash(saved["radio"]) == hash(radio)
+    assert vars(saved["radio"]) == vars(radio) and "pilots=12" in repr(saved["radio"])
+    schedule = saved["schedule"]
+    assert schedule.problem.radio == radio and not schedule.violations
+    again = harq.evaluate(schedule.problem, schedule.blocklengths, schedule.powers)
+    assert again.energy == pytest.approx(schedule.energy, rel=1e-7)
+    assert "energy 332.646 N0" in repr(schedule)
+    assert harq.simulate(schedule, 1000, seed=3).errors == saved["simulation"].errors
+    design = saved["design"]
+    assert design.dbm == pytest.approx((11.201349, 14.201349)) and design.coding_loss == 1.6
+    assert design.joules == pytest.approx(1.908708e-6, rel=1e-6, abs=0)
+    assert repr(design).startswith(design.headline)
+    assert all(figure in repr(design) for figure in ("614.18 N0", "11.20", "26.31 mW"))
+
+
 def test_replaced_functions_give_what_they_did():
     from harq.constraints import infeasibility, require_ideal
     from harq.schedule import schedules
@@ -165,6 +238,23 @@ def printed(run):
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
 def test_saved_notebooks_run_and_print_what_they_did(path, tmp_path):
     assert printed(execute(path, {}, tmp_path)) == printed(nbformat.read(path, 4))
+
+
+def energies(run):
+    """What a notebook gives in joules, or says is spent. The words around them may change."""
+    pattern = r"[\d.]+ [nµm]?J\b|(?<=spends )[\d,]*\d"
+    return set(re.findall(pattern, "\n".join(printed(run))))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [("735ed4a", "08_your_link"), ("f2dd070", "08_your_link"), ("735ed4a", "10_real_radio")],
+)
+def test_later_notebooks_run_and_give_the_energies_that_they_did(release, name, tmp_path):
+    path = RELEASED / f"notebooks-{release}" / f"{name}.ipynb"
+    saved = energies(nbformat.read(path, 4))
+    assert len(saved) >= 5 and saved <= energies(execute(path, {}, tmp_path))
 
 
 @pytest.mark.slow
