@@ -13,7 +13,7 @@ SETUP := $(if $(CONDA),,.venv/ready)
 HARQ := exec env HARQ_PROGRAM=make $(PY) -m harq
 
 # Values reach the commands through the environment, so neither make nor a shell interprets them.
-$(foreach name,PARAMS OUT MARGINS PACKETS VERSIONS WORKERS SCHEDULER, \
+$(foreach name,PARAMS OUT ONLY MARGINS PACKETS VERSIONS WORKERS SCHEDULER, \
 	$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
 
 # The matrices are tiny, so more threads only get in each other's way.
@@ -29,7 +29,7 @@ unexport PYTHONOPTIMIZE MPLBACKEND
 help:  ## list these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1	/p' Makefile | awk -F'	' '{printf "make %-13s %s\n", $$1, $$2}'
 
-figures: $(SETUP)  ## redraw the paper's eight figures; PARAMS=my.yaml OUT=folder for your own
+figures: $(SETUP)  ## redraw the paper's eight figures; ONLY=3a for one; PARAMS=my.yaml OUT=folder
 	@$(HARQ) figures
 
 design: $(SETUP)  ## size your own link: PARAMS=examples/5g.yaml OUT=folder
@@ -68,7 +68,7 @@ lint: $(SETUP)  ## run ruff and mypy
 notebooks: $(SETUP)  ## run every notebook and store its output
 	@$(PY) -m scripts.refresh
 
-counts: $(SETUP)  ## count notebook 11's table through the 5G code again, into figures/counts
+counts: $(SETUP)  ## count the stored tables through the 5G code again, into figures/counts
 	@exec $(PY) -m scripts.counts
 
 bench: $(SETUP)  ## compare the solvers with general optimisers, and the 5G code with Sionna's

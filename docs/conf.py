@@ -55,10 +55,6 @@ CONTENTS = {
     "Manual": [f"docs/{page}" for page in MANUAL],
 }
 SOLUTION = {"code_prompt_show": "Show the solution's code", "code_prompt_hide": "Hide the code"}
-OTHER_PARAMETERS = {
-    "code_prompt_show": "Show the other parameters",
-    "code_prompt_hide": "Hide the other parameters",
-}
 
 
 def setup(app: Any) -> None:
@@ -77,22 +73,11 @@ def adapt(app: Any, name: str, source: list[str]) -> None:
         source[0] = "---\norphan: true\n---\n" + source[0]
     elif name.startswith("notebooks/"):
         notebook = json.loads(source[0])
-        notebook["cells"] = [part for cell in notebook["cells"] for part in split(cell)]
         for cell in notebook["cells"]:
             if "solution" in cell["metadata"].get("tags", []):
                 cell["metadata"]["mystnb"] = SOLUTION
         source[0] = json.dumps(notebook)
     source[0] = source[0].replace("](../README.md", "](../index.md")
-
-
-def split(cell: dict[str, Any]) -> list[dict[str, Any]]:
-    """papermill needs all the parameters in one cell. The book folds those after a blank line."""
-    first, _, rest = "".join(cell["source"]).partition("\n\n")
-    if not (rest and "parameters" in cell["metadata"].get("tags", [])):
-        return [cell]
-    folded = {"tags": ["hide-cell"], "mystnb": dict(OTHER_PARAMETERS)}
-    others = {"id": "other-parameters", "source": rest, "metadata": folded}
-    return [cell | {"source": first}, cell | others]
 
 
 def shorten_arrays(*event: Any) -> tuple[str, str] | None:

@@ -102,7 +102,7 @@ class Schedule:
                 "blocklength": self.blocklengths,
                 "power": [f"{p:.4g}" for p in powers],
                 **{
-                    name: [f"{10 * math.log10(p * unit):.2f}" if p else "off" for p in powers]
+                    name: [f"{10 * math.log10(p * unit):.2f}" if p else "silent" for p in powers]
                     for name, unit in units.items()
                 },
                 "error": [f"{error:.3g}" for error in errors],

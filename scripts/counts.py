@@ -1,7 +1,8 @@
-"""`make counts`: notebook 11's two tables, which simulate the paper's target with the 5G code.
+"""`make counts`: the tables of notebooks 11 and 14, which simulate a loss of 1e-5 with the 5G code.
 
-Each design climbs to the first margin that is confirmed. The cheapest one, and one shot, are then
-simulated again on a seed that had no part in that choice. `FURTHER` lists the second table.
+Each design climbs to the first margin that is confirmed. For notebook 11, the cheapest one and one
+shot are then simulated again on a seed that had no part in that choice. `FURTHER` lists its second
+table. For notebook 14, the batches are those that `harq ldpc` would send.
 """
 
 import itertools
@@ -12,6 +13,8 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -19,6 +22,9 @@ import numpy as np
 import harq
 from harq import ldpc
 from harq.accuracy.simulation import with_limits
+from harq.cli.ldpc.ledger import Tally
+from harq.cli.ldpc.plan import Trial
+from harq.cli.ldpc.results import as_row
 from harq.cli.running import NOTEBOOKS, run_command
 from harq.cli.staging import staged
 from harq.notebook._csv import write_csv
@@ -37,6 +43,8 @@ FURTHER = [  # a design, the decoder's iterations, and the margins that enclose 
     ("spread 2.8", 20, (0.3,)),  # the search starts too high to show a margin that surely fails
 ]
 FIRST_MARGIN, STEP = 0.5, 0.1  # dB
+EXAMPLE = NOTEBOOKS.parent / "examples" / "5g.yaml"
+UPLINK_MARGIN, UPLINK_STEP, UPLINK_PACKETS = 0.4, 1.2, 5_000_000  # in fading, a loss falls slowly
 BATCH = 20_000  # packets
 WORKERS = min(os.cpu_count() or 1, 8)  # each takes about 300 MB
 
@@ -65,9 +73,39 @@ def main() -> None:
             for name, n, margins in FURTHER
             for margin in margins
         ]
-        for file, table in (TABLE.name, rows), ("iterations.csv", further):
+        tables = {TABLE.name: rows, "iterations.csv": further, "uplink.csv": list(uplink(pool))}
+        for file, table in tables.items():
             write_csv(scratch / file, [table[0].keys(), *(row.values() for row in table)])
     print("The tables are in figures/counts. Run make notebooks to show them.")
+
+
+def uplink(pool: Executor) -> Iterator[Row]:
+    """The rows of the example's schedules, with and without feedback and hopping."""
+    plain, hopping = (harq.design(EXAMPLE, hopping=hops) for hops in (False, True))
+    schedules = {"HARQ": plain.schedule, "HARQ with hopping": hopping.schedule}
+    for name, schedule in (schedules | plain.rivals).items():
+        if not schedule or name == "equal blocks":
+            continue
+        for margin in itertools.count(UPLINK_MARGIN, UPLINK_STEP):
+            trial = Trial(schedule, plain.link, round(margin, 3), ldpc.VERSIONS, UPLINK_PACKETS)
+            tally = tallied(pool, trial)
+            print(f"{name}, {margin:g} dB: lost {tally.losses} of {tally.packets:,}", flush=True)
+            yield as_row(tally) | {"design": name}
+            if tally.confirmed:
+                break
+
+
+def tallied(pool: Executor, trial: Trial) -> Tally:
+    with TemporaryDirectory() as folder:
+        tally = Tally(trial, Path(folder))
+        while not tally.done:
+            wave = [
+                i for i in range(tally.batches, tally.batches + WORKERS) if trial.batch_size(i) > 0
+            ]
+            for index, job in [(i, pool.submit(ldpc.send, **trial.batch(i))) for i in wave]:
+                counts = job.result()
+                tally.record(index, counts.failures, counts.sent, counts.undetected)
+    return tally
 
 
 def workers() -> Executor:

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,15 @@ from harq.radio.model import FIELDS as RADIO_FIELDS
 def reference(name):
     with (Path(__file__).parent / "reference" / f"{name}.csv").open() as file:
         return list(csv.DictReader(file))
+
+
+def older_processor():
+    """The environment in which NumPy and OpenBLAS use none of this processor's newer features."""
+    found = np.show_config("dicts")["SIMD Extensions"].get("found", [])
+    return os.environ | {
+        "OPENBLAS_CORETYPE": "Nehalem",
+        "NPY_DISABLE_CPU_FEATURES": " ".join(found),
+    }
 
 
 def optima():

@@ -27,7 +27,7 @@ MAY_IMPORT = {
     "designer": BELOW_SOLVERS | {"solvers", "parameters", "notebook", "designer"},
     "cli": BELOW_SOLVERS | {"ldpc", "solvers", "parameters", "notebook", "designer", "cli"},
     "__main__": {"cli"},
-    "_old_paths": {"top", "solvers", "radio"},
+    "_old_paths": {"top", "solvers", "radio", "designer"},
 }
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path

@@ -74,7 +74,7 @@ def test_an_infeasible_schedule_says_what_it_breaks():
     schedule = harq.evaluate(dataclasses.replace(PROBLEM, **strict), [400, 5], [0, 2])
     assert set(schedule.violations) == {"latency", "outage", *strict}
     for view in repr(schedule), schedule._repr_html_():
-        assert "breaks latency" in view and "3.01" in view and "100.0%" in view and "off" in view
+        assert "breaks latency" in view and "3.01" in view and "100.0%" in view and "silent" in view
 
 
 @pytest.mark.parametrize("n", [[400], [399.5, 0.5], [400, 0], [[200, 200]]])

@@ -22,6 +22,7 @@ from harq.cli.figures import declared
 from harq.cli.running import NOTEBOOKS, execute
 from harq.designer.panel import Panel
 from harq.notebook import measured
+from harq.parameters import sweep
 from harq.parameters.link import Link
 from harq.radio.landscape import Landscape
 from harq.radio.search import Branch
@@ -219,6 +220,16 @@ def test_the_replaced_first_guess_is_a_schedule_within_the_deadline():
         blocks, powers, gains = guess(problem, early)
         assert len(blocks) == len(powers) == 3 and 0 < sum(blocks) <= 400 + 1e-9
         assert min(blocks) > 0 and min(powers) > 0 and np.min(gains) > 0
+
+
+def test_the_designers_replaced_functions_still_collect_the_solvers_doubts(monkeypatch):
+    from harq.designer.design import solve_cases, solver_cautions
+
+    monkeypatch.setattr("harq.radio._one_gain.MOST_WORK", 1)
+    cases = sweep({"bits": 77, "latency": 400, "outage": 1e-3, "rounds": 2, "rician_factor": 0})
+    with solver_cautions() as warned:
+        [schedule] = solve_cases(cases, known=[])
+    assert not schedule.violations and "ran out of work" in warned[0]
 
 
 def test_every_wrapper_is_called_in_this_file():

@@ -40,6 +40,11 @@ MOVED_NAMES = {
     "harq.constraints.require_ideal": "harq._old_paths.wrappers",
     "harq.schedule.schedules": "harq._old_paths.wrappers",
     "harq.radio.start.guess": "harq._old_paths.wrappers",
+    "harq.designer.design.solver_cautions": "harq._old_paths.wrappers",
+    "harq.designer.design.Curve": "harq.designer._curve",
+    "harq.designer.design.explore": "harq.designer._curve",
+    "harq.designer.design.rivals": "harq.designer._rivals",
+    "harq.designer.design.solve_cases": "harq._old_paths.wrappers",
     "harq.notebook.diagrams.timeline": "harq.designer.pictures",
     "harq.notebook.diagrams.tradeoff": "harq.designer.pictures",
 }

@@ -1,8 +1,11 @@
 """Released functions that something else has replaced. `MOVED_NAMES` gives each one's path."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from harq import solvers
+from harq.designer.design import Cases, solved
 from harq.model import Array
 from harq.problem import InfeasibleError, Problem
 from harq.radio._minima import typical_gains
@@ -32,3 +35,18 @@ def guess(problem: Problem, early: int) -> tuple[Array, Array, Array]:
     decoder = radio_of(problem)._decoder(problem.bits, problem.rounds)
     start = next(start for start in plain_starts(problem, decoder) if start.tried == early + 1)
     return start.blocks, start.powers, typical_gains(problem, decoder, start)
+
+
+@contextmanager
+def solver_cautions() -> Iterator[list[str]]:
+    """Collect the solver's warnings, as sentences. Like `catch_warnings`, it suits one thread."""
+    found: list[str] = []
+    with warnings.catch_warnings(action="ignore"):
+        warnings.simplefilter("always", RuntimeWarning)
+        warnings.showwarning = lambda text, *_, **__: found.append(f"Our solver warns that {text}.")
+        yield found
+
+
+def solve_cases(cases: Cases, known: Sequence[Schedule | None]) -> list[Schedule | None]:
+    """`solve_many` of a sweep. The designer remembers by itself what is `known`."""
+    return solved([problem for _, problem in cases], None, progress=None)

@@ -117,6 +117,9 @@ def _count(text: str, most: int = 10**12) -> int:
 READERS: dict[str, Callable[[str], Any]] = {
     "params": _path,
     "out": _path,
+    "only": lambda text: (
+        re.findall(r"[^\s,]+", re.sub(r"fig(ures?|\.)? *", "", text.lower())) or [text]
+    ),
     "margins": _margins,
     "packets": _count,
     "versions": _versions,

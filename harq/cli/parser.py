@@ -60,6 +60,8 @@ def _parser(version: str) -> argparse.ArgumentParser:
         command.add_argument(
             "--out", required=not options.by_make(), metavar="DIR", help="the folder for results"
         )
+    only = "run just the notebook that draws this figure, such as 3a; it may be repeated"
+    commands.choices["figures"].add_argument("--only", action="append", metavar="FIGURE", help=only)
     for name, (value, text) in LDPC.items():
         several = "+" if name in ("margins", "versions") else None
         commands.choices["ldpc"].add_argument(f"--{name}", nargs=several, metavar=value, help=text)

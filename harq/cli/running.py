@@ -6,8 +6,10 @@ import os
 import re
 import signal
 import sys
+import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ PACKAGE = Path(__file__).resolve().parents[1]
 INSTALLED = (PACKAGE / "_files").is_dir()  # a wheel keeps the notebooks, docs and figures there
 ROOT = PACKAGE / "_files" if INSTALLED else PACKAGE.parent
 NOTEBOOKS = ROOT / "notebooks"
+PATIENCE = 3  # seconds without a word
 STOP_SIGNALS = [getattr(signal, s) for s in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, s)]
 NO_ROOM = [os.strerror(number) for number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)]
 
@@ -27,6 +30,24 @@ def execute(notebook: Path, parameters: Mapping[str, Any], cwd: Path) -> Any:
 
     [(_, run)] = execute_all({notebook: parameters}, cwd)
     return run
+
+
+@contextmanager
+def working_on(what: str) -> Iterator[None]:
+    """Say so in a plain line if the block takes long, and again at growing intervals."""
+    done = threading.Event()
+
+    def tell() -> None:
+        waited = 0
+        while not done.wait(pause := min(waited or PATIENCE, 10 * PATIENCE)):
+            waited += pause
+            print(f"Still working on {what}, after {waited} s", flush=True)
+
+    threading.Thread(target=tell, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 def check_folder(out: Path) -> Path:

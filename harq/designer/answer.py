@@ -1,16 +1,19 @@
 """What the designer says of a link: one record for `harq.design`, notebook 08 and the sliders."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from harq.designer import report, wording
-from harq.designer.design import allowed_rounds, each, first_feasible, solver_cautions
+from harq.designer import _grant, _rivals, report, wording
+from harq.designer.design import Cases, allowed_rounds, first_feasible
 from harq.model import numpy_defaults
 from harq.parameters import read_parameters, sweep
 from harq.parameters.link import Link
+from harq.parameters.sweep import combination, swept_keys, with_overrides
 from harq.schedule import Schedule
+from harq.table import Table
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,10 +26,27 @@ class Design:
     """The answer, in a few sentences."""
     cautions: list[str]
     """A few sentences for each reason to doubt it."""
+    _rounds: tuple[int, ...] = ()
+
+    @property
+    def _allowed(self) -> Sequence[int]:
+        """The numbers of rounds to choose from. An older pickle has not kept them."""
+        return self._rounds or range(1, self.schedule.problem.rounds + 1)
+
+    @cached_property
+    @numpy_defaults
+    def rivals(self) -> dict[str, Schedule | None]:
+        """The best "one shot", "equal blocks" and, in fading, "blind hops"; each may be None."""
+        return _rivals.every_rival(self.schedule.problem, self._allowed, doubts=[])
+
+    @cached_property
+    def grant(self) -> _grant.Grant | None:
+        """The cheapest 5G grant: its `.schedule`, MCS `.table`, `.mcs` and `.starts`; or None."""
+        return _grant.find(self.schedule, self.link, self._allowed)[0]
 
     @property
     def dbm(self) -> tuple[float, ...] | None:
-        """Each round's transmit power; None without a path_loss and a symbol_rate or a frame."""
+        """Each round's transmit power, or -inf if it is silent; None without a link budget."""
         watts = self.link.watts
         return tuple(wording.dbm(power, watts) for power in self.schedule.powers) if watts else None
 
@@ -36,17 +56,29 @@ class Design:
         return self.link.joules and self.link.joules * self.schedule.radiated
 
     @property
+    def battery_joules(self) -> float | None:
+        """The same from the battery, which also feeds the amplifier's waste and the circuits."""
+        return self.link.battery_joules and self.link.battery_joules * self.schedule.energy
+
+    @property
     def coding_loss(self) -> float:
         """The real code's power margin in dB, which `dbm` and `joules` include; 0 if not set."""
         return self.link.coding_loss or 0.0
 
+    def _parts(self) -> Iterator[str | Table]:
+        """The report. The search for a grant starts only once the answer has been given out."""
+        schedule, link = self.schedule, self.link
+        yield self.headline
+        yield report.rounds_table(schedule, link)
+        yield _rivals.table(schedule, link, self.rivals)
+        yield from (f"Caution: {text}" for text in self.cautions)
+        yield from report.grant(schedule, link, self._allowed)
+        yield report.summary(schedule, link)
+        yield from report.assumptions(schedule, link)
+
     @numpy_defaults
     def __repr__(self) -> str:
-        schedule, link = self.schedule, self.link
-        parts = [self.headline, repr(report.rounds_table(schedule, link))]
-        parts += [f"Caution: {text}" for text in self.cautions]
-        parts += [repr(report.summary(schedule, link)), *report.assumptions(schedule, link)]
-        return "\n\n".join(parts)
+        return "\n\n".join(map(str, self._parts()))
 
 
 @numpy_defaults
@@ -61,21 +93,33 @@ def design(path: str | os.PathLike[str] | None = None, **parameters: Any) -> Des
     ((358, 42), '1.09e-07 J', None)
     """
     in_file = {} if path is None else read_parameters(path, complete=not parameters)
-    cases = sweep(in_file | parameters)
-    with solver_cautions():  # `described` gives them
-        link, schedule = first_feasible(cases)
-    return described(schedule, link, allowed_rounds(cases), len(cases))
+    given = with_overrides(in_file, parameters)
+    return for_sweep(given, sweep(given))
 
 
-def described(schedule: Schedule, link: Link, rounds: Sequence[int], swept: int = 0) -> Design:
-    """The best `schedule` among these numbers of `rounds`, out of a sweep of `swept` problems."""
-    with solver_cautions() as found:
-        each(schedule.problem, rounds)  # a doubt about any of them is a doubt about the choice
-        headline = report.headline(schedule, link, rounds)
+def for_sweep(parameters: Mapping[str, Any], cases: Cases) -> Design:
+    """The design for the `cases` that these parameters make, or an `InfeasibleError`."""
+    link, schedule = first_feasible(cases, parameters, doubts=[])  # `described` finds them again
+    values = combination(parameters, cases.index((link, schedule.problem)))
+    shown = [f"{key}: {values[key]}" for key in swept_keys(parameters)]
+    return described(schedule, link, allowed_rounds(cases), len(cases), shown)
+
+
+def described(
+    schedule: Schedule, link: Link, rounds: Sequence[int], swept: int = 0, shown: Sequence[str] = ()
+) -> Design:
+    """The best `schedule` among these numbers of `rounds`.
+
+    If it is one of `swept` problems, `shown` holds its values of the keys that are swept.
+    """
+    found: list[str] = []
+    _rivals.every_rival(schedule.problem, rounds, found)  # their doubts are the verdict's too
+    headline = report.headline(schedule, link, rounds, found)
     if swept > len(rounds):
+        which = f", which is {wording.series(shown)}" if shown else ""
         found.append(
             f"Your lists of values make a sweep of {swept:,} problems. This design is only for the "
-            "first combination that has a schedule."
+            f"first combination that has a schedule{which}."
         )
     found += report.cautions(schedule, link) + report.beyond_qpsk(schedule)
-    return Design(schedule, link, headline, list(dict.fromkeys(found)))
+    return Design(schedule, link, headline, list(dict.fromkeys(found)), tuple(rounds))

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from harq.accuracy._code_limits import data_symbols
 from harq.designer import wording
-from harq.designer._grant import beyond_a_grant
+from harq.designer._uplink import beyond_a_grant
 from harq.designer.design import hops
 from harq.model import LN2, Array, q_inverse
 from harq.parameters.link import Link
@@ -31,7 +32,7 @@ def cautions(schedule: Schedule, link: Link) -> list[str]:
 
 
 def _of_lengths(schedule: Schedule, link: Link) -> list[str]:
-    problem, shortest = schedule.problem, min(data_symbols(schedule))
+    problem, shortest = schedule.problem, min(compress(data_symbols(schedule), schedule.powers))
     unit = "channel use" if link.subcarriers else "symbol"  # a frame's symbols are OFDM symbols
     found = []
     if problem.bits < 100:

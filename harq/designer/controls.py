@@ -151,7 +151,8 @@ def advice(
     if reason.startswith(NOT_FOUND):
         said = f"The search found no schedule, though one may exist. It seems that the {cause}."
     if not remedies:
-        return f"{said} No one change is enough: {reason}."
+        labels = {key: control.label(value_of(problem, key)) for key, control in offered.items()}
+        return f"{said} No one change is enough: {wording.as_written(reason, labels)}."
     return f"{said} To get one, set {', or '.join(remedies)}."
 
 

@@ -3,44 +3,46 @@
 import base64
 import html
 import itertools
-import shlex
+import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import ipywidgets as widgets
 from IPython.core.getipython import get_ipython
 from IPython.display import DisplayHandle, display
 
-from harq.designer import design, pictures, report
+from harq.designer import _curve, _rivals, design, pictures, report
 from harq.designer.answer import described
 from harq.designer.controls import Control, advice, changed, controls, value_of
-from harq.designer.saving import parameter_file
+from harq.designer.saving import command_for, parameter_file
 from harq.notebook import plots
-from harq.parameters import sweep
 from harq.parameters.file import parse_entries
 from harq.parameters.link import Link
+from harq.parameters.sweep import combinations, read_all
 from harq.problem import Problem
 from harq.schedule import Schedule
+from harq.solvers import feasible
+from harq.table import Table
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 PICTURES = {
     "timeline": "The rounds of the schedule, as power against time",
     "tradeoff": "The least mean energy against the deadline",
 }
-NO_CURVE = "With hopping, the energy at other deadlines takes too long to work out."
+BUSY = "Working out the curve…"
 WIDTH = 430  # of a picture on the page, in pixels
+_DRAWING = threading.Lock()  # all threads share matplotlib's settings
 ROW = {"flex_flow": "row wrap"}
 # Sized so that a laptop shows the sliders with all that they change. A slider ignores what is
 # typed into its readout, so that is made read-only.
 STYLE = """<style>
 .harq-panel { --jp-widgets-inline-height: 20px; --jp-widgets-inline-label-width: 106px }
-.harq-panel .widget-readout { pointer-events: none; -webkit-user-modify: read-only; width: 9em }
+.harq-panel .widget-readout { pointer-events: none; -webkit-user-modify: read-only; width: 10.5em }
 .harq-panel .widget-slider { width: 390px }
 .harq-panel img { width: 345px; display: block }
 .harq-panel .jp-RenderedHTMLCommon :is(p, td, th) { margin: 2px 0; padding: 0 6px }
@@ -50,7 +52,10 @@ STYLE = """<style>
 class Panel:
     """The best of `rounds` for a problem. Given a folder `out`, its first pictures are saved."""
 
+    _made: ClassVar[int] = 0  # a new panel stops the work that older ones do in the background
+
     def __init__(self, link: Link, problem: Problem, rounds: Sequence[int], out: str = "") -> None:
+        Panel._made += 1
         self.link, self.start, self.rounds = link, problem, rounds
         self.controls = controls(link, problem)
         self.sliders = {
@@ -58,6 +63,10 @@ class Panel:
         }
         self.answer, self.table, self.notes, self.file = (widgets.HTML() for _ in range(4))
         self.timeline, self.tradeoff, self.saved = (widgets.HTML() for _ in range(3))
+        self.rivals, self.grant = widgets.HTML(), widgets.HTML()
+        # For programs that read them: the pictures, the table with its notes, and any delay.
+        self.pictures = {name: widgets.Image(width=WIDTH) for name in PICTURES}
+        self.details, self.status = widgets.HTML(), widgets.HTML()
         self.name = widgets.Text("my-link.yaml", description="file name")
         save = widgets.Button(description="Save these values")
         save.on_click(self._save)
@@ -65,14 +74,14 @@ class Panel:
             [*self.sliders.values()],
             [self.answer.add_class("harq-answer")],
             [self.timeline, self.tradeoff],
-            [self.table, self.notes],
+            [self.table, self.rivals, self.notes, self.grant],
             [self.name, save, self.saved],
             [self.file, widgets.HTML(STYLE)],
         ]
         self.widget = widgets.VBox([widgets.Box(row, layout=ROW) for row in rows])
         self.widget.add_class("harq-panel")
         self._screen = threading.RLock()  # held while an answer goes up or comes down
-        with design.solver_cautions(), plots.fixed_style():
+        with _DRAWING, plots.fixed_style():
             self._axes = {name: plots.fixed_axes() for name in PICTURES}
         self._out: str | None = out or ""  # None once the first pictures, which are kept, are drawn
         self.warned: list[str] = []  # the solver's cautions, those for the curve included
@@ -97,9 +106,12 @@ class Panel:
 
     @property
     def schedule(self) -> Schedule | None:
-        """The best one for the sliders' values, or None. It waits for any work under way."""
-        with design.solver_cautions():
-            return design.best(self.problem, self.rounds)
+        """The best one for the sliders' values, or None; or any that was set since they moved."""
+        return self._set[0] if self._set else design.best(self.problem, self.rounds, doubts=[])
+
+    @schedule.setter
+    def schedule(self, schedule: Schedule | None) -> None:
+        self._set = [schedule]
 
     def redraw(self) -> None:
         """Show the answer for the sliders' values, and return once it is whole."""
@@ -139,60 +151,84 @@ class Panel:
         """Clear all that belongs to the old values, and give the new ones."""
         with self._screen:
             self._asked = problem = self.problem
+            self._set = []
             self._say(problem, "Working…")
             self.text = parameter_file(self.link, problem, self.rounds, self.controls)
             self._put(problem, file=_page(self.text, "pre"), saved="")
         return problem
 
     def _follow(self, problem: Problem) -> None:
+        made = Panel._made
+
+        def check() -> None:
+            self._stop_unless_asked(problem)
+            if Panel._made != made:
+                raise InterruptedError("the page was run again")
+
         try:
-            self._work_out(problem)
+            self._work_out(problem, check)
         except Exception as error:  # Jupyter would hide it in a log
             with suppress(CancelledError):
                 self._say(problem, f"They could not be worked out: {error}.")
 
-    def _work_out(self, problem: Problem) -> None:
-        """The schedule goes up first, and the slower curve after it. A move stops the work."""
-        link, rounds, check = self.link, self.rounds, partial(self._put, problem)
-        # Threads take turns in `solver_cautions`, and so they do at drawing too.
-        with suppress(CancelledError), design.solver_cautions() as self.warned:
-            check()
-            sweep(dict(parse_entries(self.text)))  # to refuse at once what the command would
-            design.each(problem, rounds, check)
-            if not (schedule := design.best(problem, rounds)):
+    def _work_out(self, problem: Problem, check: design.Check = lambda: None) -> None:
+        """The answer goes up first, and then the slower curve and grant. `check` stops the work."""
+        link, rounds = self.link, self.rounds
+        warned: list[str] = []
+        self.warned = warned
+        with suppress(CancelledError):
+            combinations(read_all(dict(parse_entries(self.text))))  # refuses what the command would
+            design.each(problem, rounds, check, warned)
+            if not (schedule := design.best(problem, rounds, warned)):
                 self._say(problem, advice(problem, self.controls, rounds, check))
                 return
             found = described(schedule, link, rounds)
             self._say(problem, found.headline)
-            table = _page(report.rounds_table(schedule, link)._repr_html_(), "")
-            self._put(problem, table=table, notes=_cautions(found.cautions))
+            table, rivals = (
+                report.rounds_table(schedule, link),
+                _rivals.table(schedule, link, found.rivals),
+            )
+            self._put(
+                problem, table=_page(table), rivals=_page(rivals), notes=_cautions(found.cautions)
+            )
             self._draw(problem, "timeline", pictures.timeline, schedule, link)
-            if design.hops(problem) and max(rounds) > 1:
-                self._put(problem, tradeoff=_page(NO_CURVE))
-                return
-            self._put(problem, tradeoff=_page("Working out the curve…"))
-            _, curve = design.explore(problem, rounds, schedule, check)
-            self._draw(problem, "tradeoff", pictures.tradeoff, schedule, link, curve)
-            self._put(problem, notes=_cautions(found.cautions + self.warned))
+            if no_curve := _curve.why_none(schedule, rounds):
+                self._put(problem, tradeoff=_page(no_curve))
+            else:
+                self._put(problem, tradeoff=_page(BUSY), status=_page(BUSY))
+                _, curve = _curve.explore(problem, rounds, schedule, check, warned)
+                self._draw(problem, "tradeoff", pictures.tradeoff, schedule, link, curve)
+                self._put(problem, notes=_cautions(found.cautions + warned))
+            check()
+            if self._out is None:  # the page itself gives the first values' grant, after the answer
+                self._put(problem, grant="".join(map(_page, report.grant(schedule, link, rounds))))
+
+    def _stop_unless_asked(self, problem: Problem) -> None:
+        """Stop the work on a `problem` that the sliders have left."""
+        if problem is not self._asked:
+            raise CancelledError
 
     def _put(self, problem: Problem, **parts: str) -> None:
-        """Fill these widgets. If the sliders have left the `problem`, stop its work instead."""
+        """Fill these widgets, if the sliders still show the `problem`."""
         with self._screen:
-            if problem is not self._asked:
-                raise CancelledError
+            self._stop_unless_asked(problem)
             for name, value in parts.items():
                 getattr(self, name).value = value
+            self.details.value = self.table.value + self.notes.value
 
     def _say(self, problem: Problem, sentence: str) -> None:
         """Leave this sentence alone in the answer's place."""
         with self._screen:
             labelled = _page(f"For the sliders' values: {sentence}", "b")
-            self._put(problem, answer=labelled, table="", notes="", timeline="", tradeoff="")
+            emptied = dict.fromkeys(["table", "rivals", "notes", "grant", "status", *PICTURES], "")
+            self._put(problem, answer=labelled, **emptied)
             self.sentence = sentence
+            for picture in self.pictures.values():
+                picture.value = b""
 
     def _draw(self, problem: Problem, name: str, diagram: Callable[..., None], *what: Any) -> None:
         ax = self._axes[name]
-        with plots.fixed_style():
+        with _DRAWING, plots.fixed_style():
             plots.wipe(ax)
             diagram(ax, *what)
             if self._out is None:
@@ -200,17 +236,24 @@ class Panel:
             else:
                 png = self._first_pictures[name] = plots.picture(ax, name, self._out)
         source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
-        self._put(problem, **{name: f"<img alt='{PICTURES[name]}' src='{source}'>"})
+        with self._screen:
+            self._put(problem, **{name: f"<img alt='{PICTURES[name]}' src='{source}'>"}, status="")
+            self.pictures[name].value = png
 
     def _save(self, _: object) -> None:
         """Write the sliders' parameter file, but never over another file."""
         try:
-            path = Path(self.name.value).expanduser().resolve()
+            path = Path(os.path.expanduser(self.name.value.strip())).resolve()
             with path.open("x", encoding="utf-8") as file:
                 file.write(self.text)
-            said = f"Saved. To use it, run: harq design {shlex.quote(str(path))} --out my-link"
-        except (OSError, RuntimeError) as error:
-            said = f"Nothing was saved ({error}): give another name."
+            said = f"Saved. To use it, run: {command_for(path)}"
+            if not any(feasible(replace(self.problem, rounds=m)) for m in self.rounds):
+                said = f"Saved as {path}, but these values have no schedule."
+        except FileExistsError:
+            taken = f"{path} exists already: give another name" if self.name.value.strip() else ""
+            said = f"Nothing was saved, because {taken or 'the file has no name: type one'}."
+        except (OSError, RuntimeError, ValueError) as error:
+            said = f"Nothing was saved ({getattr(error, 'strerror', error)}): give another name."
         self.saved.value = _page(said)
 
 
@@ -225,6 +268,9 @@ def _cautions(texts: list[str]) -> str:
     return "".join(_page(f"Caution: {text}") for text in dict.fromkeys(texts))
 
 
-def _page(text: str, tag: str = "p") -> str:
-    inner = f"<{tag}>{html.escape(text, quote=False)}</{tag}>" if tag else text
-    return f"<div class='jp-RenderedHTMLCommon'>{inner}</div>"
+def _page(part: str | Table, tag: str = "p") -> str:
+    if isinstance(part, Table):
+        return f"<div class='jp-RenderedHTMLCommon'>{part._repr_html_()}</div>"
+    return (
+        f"<div class='jp-RenderedHTMLCommon'><{tag}>{html.escape(part, quote=False)}</{tag}></div>"
+    )

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import NullLocator
 from scipy.optimize import isotonic_regression
 
-from harq.designer.design import Curve
+from harq.designer._curve import Curve
 from harq.designer.wording import dbm, si_prefix
 from harq.model import Array
 from harq.notebook.diagrams import BLUE
@@ -57,8 +57,8 @@ def timeline(ax: Axes, schedule: Schedule, link: Link) -> None:
     ends = zip(middles, np.maximum(levels, base), places, strict=True)
     leaders = [[(x, y), (x, top), (place, row)] for x, y, place in ends]
     ax.add_collection(LineCollection(leaders, colors="grey", linewidths=0.4, linestyles="-"))
-    for place, share in zip(places, schedule.sent, strict=True):
-        words = f"{100 * share:.{3 if share > 0.1 else 2}g} %"
+    for place, share, power in zip(places, schedule.sent, schedule.powers, strict=True):
+        words = f"{100 * share:.{3 if share > 0.1 else 2}g} %" if power else "silent"
         size = 8 if len(starts) < 24 else 6
         ax.text(place, row, words, ha="center", va="bottom", rotation=90 * upright, fontsize=size)
 

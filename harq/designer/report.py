@@ -1,12 +1,14 @@
 """A link's results for its designer: the answer in a sentence, its tables, and how far it holds."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from harq.accuracy._code_limits import check_limits
 from harq.accuracy.density import power_margin, threshold_errors, unmodelled
 from harq.constraints import least_latency
-from harq.designer import design, wording
+from harq.designer import _grant, _rivals, design, wording
+from harq.designer._uplink import beyond_a_grant, fast_handset
 from harq.designer.cautions import beyond_qpsk, cautions, has_circuits, ideal_radio
 from harq.designer.tables import FIELDS, write_tables
 from harq.designer.wording import dbm, mean_latency, with_prefix
@@ -32,7 +34,12 @@ _HEADINGS = {
 }
 
 
-def headline(schedule: Schedule, link: Link, rounds: Sequence[int] = DEFAULT_ROUNDS) -> str:
+def headline(
+    schedule: Schedule,
+    link: Link,
+    rounds: Sequence[int] = DEFAULT_ROUNDS,
+    doubts: design.Doubts = None,
+) -> str:
     """The answer in the user's units, for the best schedule among these numbers of `rounds`."""
     problem = schedule.problem
     chosen, untried = _choice(schedule, sorted({problem.rounds, *rounds}))
@@ -40,12 +47,17 @@ def headline(schedule: Schedule, link: Link, rounds: Sequence[int] = DEFAULT_ROU
         lengths = [f"{n / link.subcarriers:.4g}" for n in schedule.blocklengths]
         plural = "s" * (lengths != ["1"])
         chosen += f" The schedule sends {wording.series(lengths)} OFDM symbol{plural}."
+    if silent := [str(m) for m, power in enumerate(schedule.powers, 1) if not power]:
+        which = f"Rounds {wording.series(silent)} are" if silent[1:] else f"Round {silent[0]} is"
+        chosen += f" {which} silent, since any power there would be wasted."
     source = " from the battery" * _draws_more(schedule, link)
+    opening, saving, ending = _rivals.verdict(schedule, link, doubts)
     return (
-        f"{chosen} To send {wording.size(problem.bits)} within "
+        f"{opening}{chosen} To send {wording.size(problem.bits)} within "
         f"{wording.duration(problem.latency, link)} then takes "
-        f"{wording.energy(schedule.energy, link)}{source} on average{_saving(schedule)}. The "
-        f"highest power of any round is {wording.power(max(schedule.powers), link)}.{untried}"
+        f"{wording.energy(schedule.energy, link)}{source} on average{saving}. "
+        f"The highest power of any round is {wording.power(max(schedule.powers), link)}."
+        f"{untried}{ending}"
     )
 
 
@@ -70,24 +82,11 @@ def _choice(schedule: Schedule, tried: Sequence[int]) -> tuple[str, str]:
 
 def _fewest_nearly_best(best: Schedule, tried: Sequence[int]) -> str:
     """A sentence, about the fewest rounds that take nearly as little energy."""
-    for m, other in zip(tried, design.each(best.problem, tried), strict=True):
+    for m, other in zip(tried, design.each(best.problem, tried, doubts=[]), strict=True):
         if other and m < best.problem.rounds and other.energy <= (1 + _NEARLY_BEST) * best.energy:
             more = 100 * (other.energy / best.energy - 1)
             return f" With rounds set to {m}, it would take only {more:z.2f} % more energy."
     return ""
-
-
-def _saving(schedule: Schedule) -> str:
-    if schedule.problem.rounds == 1:
-        return ""
-    if not (one_shot := design.best(schedule.problem, [1])):
-        return ", and a single round cannot do it"
-    share = 100 * (1 - schedule.energy / one_shot.energy)
-    if share < -0.05:
-        return f", {-share:.1f} % more than with a single round"
-    if share >= 99.95:
-        return f", {one_shot.energy / schedule.energy:,.0f} times less than with a single round"
-    return f", {abs(share):.1f} % less than with a single round"
 
 
 def _draws_more(schedule: Schedule, link: Link) -> bool:
@@ -132,6 +131,41 @@ def summary(schedule: Schedule, link: Link) -> Table:
     })  # fmt: skip
 
 
+def grant(schedule: Schedule, link: Link, rounds: Sequence[int]) -> list[str | Table]:
+    """What a base station can grant for a design; nothing if the link has no 5G frame."""
+    found, remark = _grant.find(schedule, link, rounds)
+    if not found:
+        return [remark] if remark else []
+    granted, versions = found.schedule, _grant.VERSIONS[: found.schedule.problem.rounds]
+    block, starts = granted.problem.bits, f"may start at {wording.symbols(found.starts)} of a slot"
+    mcs = f"MCS {found.mcs} of table {found.table} on {link.resource_blocks} resource blocks"
+    if granted == schedule:
+        return [
+            f"A base station can grant this design as it stands: {mcs} gives a block of {block} "
+            f"bits, sent with redundancy version {' then '.join(map(str, versions))}, and the "
+            f"exchange {starts}."
+        ]
+    more = 100 * (granted.energy / schedule.energy - 1)
+    words = (
+        f"The cheapest 5G grant takes {wording.energy(granted.energy, link)}, against the design's "
+        f"{wording.energy(schedule.energy, link)} ({more:+z.1f} %). It uses {mcs}, which gives a "
+        f"block of {block} bits, {block - schedule.problem.bits} of them padding. With each wait "
+        f"rounded up to whole OFDM symbols, the exchange {starts}. {remark}"
+    )
+    columns = {
+        "round": range(1, len(versions) + 1),
+        "OFDM symbols": [n / (link.subcarriers or 1) for n in granted.blocklengths],
+        "redundancy version": versions,
+        "power": [wording.power(power, link) for power in granted.powers],
+    }
+    its_own = (c for c in beyond_a_grant(granted, link) if c not in beyond_a_grant(schedule, link))
+    return [
+        words.strip(),
+        Table(columns, "The grant"),
+        *(f"Caution, for the grant: {c}" for c in its_own),
+    ]
+
+
 def trust(schedule: Schedule, link: Link) -> list[str]:
     """The `assumptions`, and then every caution that applies to the schedule."""
     found = cautions(schedule, link) + beyond_qpsk(schedule)
@@ -140,7 +174,13 @@ def trust(schedule: Schedule, link: Link) -> list[str]:
 
 def assumptions(schedule: Schedule, link: Link) -> list[str]:
     """What a design assumes, and what that could cost."""
-    found = [*ideal_radio(schedule), _code(schedule, link)]
+    found = [*ideal_radio(schedule), *fast_handset(schedule, link), _code(schedule, link)]
+    radio = radio_of(schedule.problem)
+    if radio.antennas > 1 and radio.rician_factor < math.inf:
+        found.append(
+            f"The {radio.antennas} antennas are taken to fade independently. If they are close "
+            "enough to fade together, more messages are lost."
+        )
     if not unmodelled(schedule.problem):
         found.append(
             "The model approximates the chance that too little information arrives. Computed "

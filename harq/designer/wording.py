@@ -1,9 +1,12 @@
 """The model's quantities in a designer's units."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 
+from harq.parameters.keys import UNITS
 from harq.parameters.link import Link
+from harq.parameters.units import TIME
 from harq.schedule import Schedule
 
 
@@ -58,6 +61,36 @@ def modulation(name: str) -> str:
 def series(words: Sequence[str]) -> str:
     """A list as a sentence has it: 6, 4 and 2."""
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def symbols(places: Sequence[int]) -> str:
+    """Some places in a slot, with their runs shortened.
+
+    >>> symbols([4]), symbols([0, 1, 2, 7, 9, 10])
+    ('symbol 4', 'symbols 0 to 2, 7 and 9 to 10')
+    """
+    firsts, lasts = ([x for x in places if x + step not in places] for step in (-1, 1))
+    runs = [f"{a} to {b}" if a < b else str(a) for a, b in zip(firsts, lasts, strict=True)]
+    return f"symbol{'s' * (len(places) > 1)} {series(runs)}"
+
+
+def as_written(reason: str, written: Mapping[str, object]) -> str:
+    """A solver's message, with each value that had a unit as the user wrote it.
+
+    >>> as_written("at max_power=0.12, latency=400", {"max_power": "23 dBm", "latency": "1 ms"})
+    'at max_power=23 dBm, latency=1 ms (400 channel uses)'
+    """
+
+    def quoted(found: re.Match[str]) -> str:
+        key, number = found.groups()
+        if key == "outage" and "reliability" in written:
+            return f"outage={number} (reliability={written['reliability']})"
+        if not re.search(r"(?i)[^\d\s.e+-]", text := str(written.get(key, ""))):
+            return found[0]
+        # The message goes on to count channel uses.
+        return f"{key}={text}" + f" ({number} channel uses)" * (UNITS[key] is TIME)
+
+    return re.sub(r"\b([a-z_]+)=(\d+(?:\.\d+)?(?:e[-+]\d+)?)", quoted, reason)
 
 
 def length(uses: float, link: Link) -> str:

@@ -14,7 +14,7 @@ from harq.parameters import KEYS, by_key, listed, problems, units
 from harq.parameters.keys import BASIC_KEYS
 from harq.parameters.link import FIELDS as LINK_FIELDS
 from harq.parameters.link import FRAME, Link
-from harq.parameters.sweep import STAND_INS, combinations, doubtful, read_all
+from harq.parameters.sweep import STAND_INS, combinations, doubtful, read_all, warn_of_no_noise
 from harq.problem import MAX_LATENCY, Problem
 
 _UNLESS_GIVEN = {"rounds": 2, "latency": MAX_LATENCY}  # for a notebook without these parameters
@@ -106,6 +106,7 @@ def _sweep(given: Mapping[str, Any], only: str = "") -> list[tuple[Link, Problem
     found = combinations(reading)
     for sentence in doubtful([reading[only]] if only else reading.values()):
         _warn(sentence)
+    warn_of_no_noise(reading)
     return found
 
 
@@ -129,7 +130,7 @@ def _injected(namespace: Mapping[str, Any]) -> dict[str, Any]:
     """What papermill's cell sets, under the names of the `parameters` cell that comes before it."""
     cells = namespace.get("In", [])  # IPython's list of the cells that have run
     places = [place for place, cell in enumerate(cells) if cell.startswith("# Parameters\n")]
-    if not places:
+    if not places or cells[places[-1] - 1] in cells[places[-1] :]:  # or a later run went without it
         return {}
     declared, injected = _targets(cells[places[-1] - 1]), _targets(cells[places[-1]])
     given = by_key([(name, namespace[name]) for name in injected if name in namespace], declared)

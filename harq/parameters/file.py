@@ -28,6 +28,11 @@ _WIDE_AT_LEAST = "\uff1e"  # stands in for it while YAML reads
 
 def read_entries(path: str | os.PathLike[str], faults: Faults | None = None) -> Entries:
     """The (key, value) pairs of a file, in order, with any repeats."""
+    return entries_in(read_text(path), os.fspath(path), faults)
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A file's text, in whichever encoding it has."""
     name = os.fspath(path)
     try:
         with open(name, "rb") as file:
@@ -36,8 +41,13 @@ def read_entries(path: str | os.PathLike[str], faults: Faults | None = None) -> 
         raise ValueError(f"cannot read {name}: {error.strerror}; check the path") from error
     if len(data) > MAX_FILE_BYTES:
         raise ValueError(f"{name} is over 1 MB: give a parameter file, or split the sweep")
+    return _decode(data, name)
+
+
+def entries_in(text: str, name: str, faults: Faults | None = None) -> Entries:
+    """`parse_entries`, but an error starts with the text's `name`, and no entry at all is one."""
     try:
-        entries = parse_entries(_decode(data), faults)
+        entries = parse_entries(text, faults)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     if not entries:
@@ -129,7 +139,7 @@ def _scalar(key: str, event: Any) -> str:
     return str(event.value).replace(_WIDE_AT_LEAST, ">")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, name: str) -> str:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -143,4 +153,4 @@ def _decode(data: bytes) -> str:
             return data.decode(encoding)
         except UnicodeDecodeError:
             continue
-    raise ValueError("its encoding is unknown: save it as plain UTF-8")
+    raise ValueError(f"{name}: its encoding is unknown: save it as plain UTF-8")

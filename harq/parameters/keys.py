@@ -133,7 +133,7 @@ _BEYOND = {
     "modulation": Key(
         units.PLAIN,
         "is the constellation of every round; the code rate follows from the schedule",
-        "constellation mcs modulation_order qam code_rate coding_rate",
+        "constellation modulation_order qam code_rate coding_rate",
     ),
     "crc_bits": Key(
         units.SIZE,
@@ -197,6 +197,9 @@ _CAPS = "max_first_error", "max_power", "max_power_rise"
 AT_MOST = "latency", "outage", *_CAPS, "missed_nack", "missed_ack"
 AT_LEAST = "reliability", "min_blocklength", "amplifier_efficiency"
 
+# Spelt like a key, these would be taken for it. docs/parameters.md says what to give for each.
+WITHOUT_A_KEY = "delay_spread", "band", "repetitions"
+
 _QUALIFIER = re.compile(
     "^(max|maximum|min|minimum|target|total|required|num|n|number_of)_"
     "|_(max|min|target|limit|cap|budget|size|prob|probability|count)$"
@@ -229,6 +232,8 @@ def as_key(name: str) -> str:
 
 def _meant(name: str, known: Collection[str]) -> str:
     """The key with the meaning of `name`, or failing that with nearly its spelling, if any."""
+    if name in WITHOUT_A_KEY:
+        return ""
     meanings = {other: key for key in KEYS for other in TABLE[key].other_names.split()}
     meanings |= {key: key for key in (*KEYS, *known)}
     unitless = _UNIT_SUFFIX.sub("", name)

@@ -10,7 +10,7 @@ from typing import Any
 
 from harq.parameters._faults import Faults, noting
 from harq.parameters.doubts import warning, with_doubts
-from harq.parameters.file import read_entries
+from harq.parameters.file import entries_in, read_text
 from harq.parameters.keys import KEYS, as_key, by_key
 from harq.parameters.link import FIELDS as LINK_FIELDS
 from harq.parameters.link import FRAME, Link
@@ -23,6 +23,8 @@ from harq.radio.model import Radio
 DEFAULT_ROUNDS = list(range(1, 9))
 _NEEDED = ["bits"], ["latency"], ["outage", "reliability"]
 _RATE_KEYS = {"symbol_rate", *FRAME}
+_SAID_BY = {"outage": ["reliability"], "reliability": ["outage"], "symbol_rate": list(FRAME)}
+_SAID_BY |= {key: ["symbol_rate"] for key in FRAME}
 STAND_INS = {"bits": 1, "latency": 1, "rounds": 1, "outage": 0.1}  # while other keys are checked
 
 Reading = dict[str, list[Value]]
@@ -62,8 +64,13 @@ def read_parameters(path: str | os.PathLike[str], *, complete: bool = False) -> 
     If that fails, the error also names the faults that `sweep` would find in the other values,
     and the required keys that are missing, if the file should be `complete`.
     """
+    return parameters_in(read_text(path), os.fspath(path), complete)
+
+
+def parameters_in(text: str, name: str, complete: bool) -> dict[str, Any]:
+    """`read_parameters`, for a file's `text`. An error in its layout starts with its `name`."""
     faults = Faults()
-    given = by_key(read_entries(path, faults), faults=faults)
+    given = by_key(entries_in(text, name, faults), faults=faults)
     if faults.messages:
         _combine(_read(given, faults, complete), faults)
     return given
@@ -75,7 +82,38 @@ def sweep(parameters: Mapping[str, Any]) -> list[tuple[Link, Problem]]:
     found = combinations(reading)
     for sentence in doubtful(reading.values()):
         warnings.warn(sentence, stacklevel=3)
+    warn_of_no_noise(reading)
     return found
+
+
+def warn_of_no_noise(reading: Reading) -> None:
+    """For each power in watts, if the link has no noise_figure."""
+    if not (figures := reading.get("noise_figure")) or not all(x.quantity for x in figures):
+        for key in (key for key, values in reading.items() if any(v.in_watts for v in values)):
+            warnings.warn(f"no noise_figure is given, so {key} assumes 0 dB", stacklevel=4)
+
+
+def with_overrides(given: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A file's values, where each override replaces its key, and any other way of saying it."""
+    overrides = by_key(overrides.items())
+    known = {key for key, x in overrides.items() if str(x).strip().lower() != "unknown"}
+    replaced = {other for key in known for other in _SAID_BY.get(key, [])}
+    return {key: x for key, x in given.items() if key not in replaced} | overrides
+
+
+def swept_keys(parameters: Mapping[str, Any]) -> list[str]:
+    """Those with several values, apart from the rounds, which a design chooses."""
+    return [key for key, x in parameters.items() if key != "rounds" and len(listed(key, x)) > 1]
+
+
+def combination(parameters: Mapping[str, Any], index: int) -> dict[str, Any]:
+    """The values, as written, behind the problem at this `index` of their `sweep`."""
+    given, found = {"rounds": DEFAULT_ROUNDS} | by_key(parameters.items()), {}
+    slowest_first = dict.fromkeys(key for key in (*LINK_FIELDS, *KEYS) if key in given)
+    for key in reversed(slowest_first):
+        index, place = divmod(index, len(items := listed(key, given[key])))
+        found[key] = items[place]
+    return {key: found[key] for key in given}
 
 
 def read_all(parameters: Mapping[str, Any]) -> Reading:
@@ -140,7 +178,7 @@ def _column(values: list[Value], link: Link, faults: Faults) -> list[Any]:
     column = []
     for value in values:
         unit = value.quantity.unit if value.quantity else ""
-        in_time, in_watts = unit in ("s", "OFDM") or value.in_symbols, unit in ("W", "dBm", "dBW")
+        in_time, in_watts = unit in ("s", "OFDM") or value.in_symbols, value.in_watts
         if not (in_time and faults.keys & _RATE_KEYS or in_watts and faults.keys & {*LINK_FIELDS}):
             with noting(faults, value.key):
                 column.append(in_the_model(value, link))

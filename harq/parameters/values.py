@@ -3,7 +3,6 @@
 import itertools
 import math
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
@@ -53,6 +52,11 @@ class Value(NamedTuple):
         """Whether it is a length in `symbols`, which in a frame are OFDM symbols."""
         is_length = keys.UNITS[self.key] is units.TIME
         return is_length and self.spelling.unit.lower().startswith("sym")
+
+    @property
+    def in_watts(self) -> bool:
+        """Whether it is a power that needs the link's budget."""
+        return bool(self.quantity and self.quantity.unit in ("W", "dBm", "dBW"))
 
 
 def is_list(written: Any) -> bool:
@@ -216,8 +220,6 @@ def _snr(key: str, amount: float, unit: str, link: Link) -> float:
             "a power in watts needs a path_loss, and a symbol_rate or a 5G frame: add them, or "
             "give dB of SNR"
         )
-    if link.noise_figure is None:
-        warnings.warn(f"no noise_figure is given, so {key} assumes 0 dB", stacklevel=2)
     return linear / watts
 
 

@@ -6,7 +6,7 @@ Start at `model`. There, `_symbols` gives the mean and variance of a symbol's in
 
 `search` is the solver. It checks `feasibility`, takes each schedule of `start` down to one of the
 `_minima`, and makes the lengths whole. `descent` does each descent, on the slopes of `landscape`,
-and `_powers` makes the result exactly feasible.
+and `_powers` makes the result exactly feasible. `_splits` searches a given list of lengths.
 """
 
 from harq.radio.feasibility import feasible, infeasibility

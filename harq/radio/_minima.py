@@ -19,7 +19,7 @@ from harq.radio._room import edges
 from harq.radio.descent import Point, descend
 from harq.radio.landscape import Landscape
 from harq.radio.model import AnyDecoder, radio_of
-from harq.radio.start import ROOMY, Start, plain_starts
+from harq.radio.start import LOUDER, ROOMY, Start, plain_starts
 
 HOPELESS = float(q_function(-2.5))  # from here to an error of 1, the slope all but vanishes
 TIE = 1e-5  # minima that differ by a smaller share of the energy are equal, as far as we can tell
@@ -57,21 +57,25 @@ def _least(found: Minima) -> float:
 
 
 def _rearranged(end: Point, land: Landscape) -> Minima:
-    """Cheaper minima, in which silent rounds have moved forward from the end, one at a time.
+    """Ever cheaper minima, each of which puts one more silent round from the end to use.
 
-    There, one keeps a linear delay off a long round, or repeats an ACK before a loud round.
+    It may be woken, as a last and louder round. Or it may move forward, to keep a linear delay off
+    a long round, or to repeat an ACK before a loud one.
     """
     problem, radio, silent = land.problem, land.radio, land._silent(end.x)
-    may_help = problem.linear_delay or 0 < radio.missed_ack < 1
-    if not (silent[-1] and may_help and radio.max_power_rise == math.inf):
+    if not silent[-1] or silent.all():
         return []
     blocks, powers = land.schedule(end.x)
-    starts = []
-    for place in np.flatnonzero(~silent):
-        order = np.insert(np.arange(problem.rounds - 1), place, problem.rounds - 1)
-        starts.append(Start(blocks[order], np.where(silent, 0, powers)[order], problem.rounds))
-    moved = sorted(minima(problem, land.decoder, starts)[0], key=_merit)
-    return _rearranged(*moved[0]) + moved[:1] if _least(moved) < end.energy * (1 - TIE) else []
+    powers[silent] = 0
+    woken, last = powers.copy(), np.flatnonzero(~silent)[-1]
+    woken[last + 1] = min(powers[last] * min(LOUDER, radio.max_power_rise), land.room.cap)
+    starts = [Start(blocks, woken, last + 1)]
+    if (problem.linear_delay or 0 < radio.missed_ack < 1) and radio.max_power_rise == math.inf:
+        for place in np.flatnonzero(~silent):
+            order = np.insert(np.arange(problem.rounds - 1), place, problem.rounds - 1)
+            starts.append(Start(blocks[order], powers[order], problem.rounds))
+    found = sorted(minima(problem, land.decoder, starts)[0], key=_merit)
+    return _rearranged(*found[0]) + found[:1] if _least(found) < end.energy * (1 - TIE) else []
 
 
 def minima(problem: Problem, decoder: AnyDecoder, starts: Sequence[Start]) -> tuple[Minima, bool]:

@@ -24,6 +24,9 @@ ROUNDING = 1e-12  # SLSQP stalls if fixed lengths seem to break the latency, how
 class Landscape:
     """One problem, in the coordinates that suit one start."""
 
+    margin_rows = slice(1, 2)
+    """The rows of a survey that hold the errors' margins: the outage's, and then any others."""
+
     def __init__(
         self, problem: Problem, typical_gains: Array, decoder: AnyDecoder | None = None
     ) -> None:
@@ -35,7 +38,11 @@ class Landscape:
         allowed = np.array([problem.outage, problem.max_first_error])[: len(limited)]
         self.lost, self.targets = lost[limited], q_inverse(allowed * (1 - AIM_INSIDE))
         self.fixed_waits = np.array(radio.fixed_waits(problem.fixed_delay, rounds))
-        self.linear_waits = problem.linear_delay * np.tri(rounds)
+        self.margin_rows = slice(1, 1 + len(limited))
+        self.so_far = np.tri(rounds)
+        self.linear_waits = problem.linear_delay * self.so_far
+        # These two are for programs that read them; `survey` does not.
+        self.law, self.durations = radio.gains(problem.bits), np.eye(rounds) + self.linear_waits
         # A cost is linear in the lengths and the waits; these are its slopes, with no power.
         self.busy, self.idle = radio.costs(np.array([1, 0]), np.zeros(2), np.array([0, 1]))
         self.soft = SOFT * min(problem.bits / problem.latency, 1)
@@ -45,11 +52,6 @@ class Landscape:
         # Limits on weighted sums of the blocks: from above where the sign is 1, else from below.
         self.sums, self.limits, self.signs = room.weights[None], np.array([room.budget]), np.ones(1)
         self.last_work = math.inf
-
-    @property
-    def margin_rows(self) -> slice:
-        """The rows of a survey that hold the errors' margins."""
-        return slice(1, 1 + len(self.targets))
 
     @property
     def out_of_work(self) -> bool:
@@ -63,6 +65,7 @@ class Landscape:
         if error < 1:
             other.lost = np.vstack((self.lost, np.eye(self.problem.rounds)[rounds - 1]))
             other.targets = np.append(self.targets, q_inverse(error))
+            other.margin_rows = slice(1, 1 + len(other.targets))
         return other
 
     def _silencing(self, silent: Mask) -> "Landscape":

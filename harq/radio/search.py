@@ -13,7 +13,7 @@ from harq.model import Array
 from harq.problem import Problem
 from harq.radio._minima import minima, minima_to_round
 from harq.radio._powers import hushed, mended
-from harq.radio._room import edges, room_of
+from harq.radio._room import edges, room_of, within_rise
 from harq.radio.descent import Point, descend
 from harq.radio.feasibility import feasible, infeasibility, refuse_many_hops, surest
 from harq.radio.landscape import Landscape
@@ -22,6 +22,7 @@ from harq.radio.start import Start
 from harq.schedule import Schedule, evaluate
 
 GAP = 2e-5  # a branch is dropped unless it could save this share of the energy
+ROUGH_GAP = 3e-3  # the same for a point of a picture
 PATIENCE = 10  # branches; beyond these that share grows as their square, to 0.2 % at a hundred
 WORK = 100_000  # branches times rounds cubed, which bounds the time that many rounds take
 STALLED = 5e-3  # a whole schedule this far below its branch shows that the descent must go on
@@ -92,7 +93,21 @@ def _search(problem: Problem) -> Answer:
     return Answer(hushed(best), doubt and f"for {case}, {doubt}, so {advice}")
 
 
-def _best_whole(found: list[tuple[Point, Landscape]]) -> Schedule | None:
+def adapted(known: Schedule, latency: int) -> Schedule | None:
+    """A schedule for another deadline, by one descent from a `known` one: quick, but rough."""
+    problem = replace(known.problem, latency=latency)
+    room, before = room_of(problem), room_of(known.problem)
+    old = np.array(known.blocklengths) / room.step
+    blocks = room.fewest + (old - room.fewest) * room.spare / max(before.spare, 1)
+    if old[0] > (edge := edges(problem)[0]):  # a first round that held the message goes on doing so
+        blocks = np.maximum(blocks, (edge // 1 + 1) * (room.equal | (np.arange(len(old)) == 0)))
+    powers = within_rise(known.powers * old / blocks, radio_of(problem).max_power_rise)
+    start = Start(blocks, np.minimum(powers, room.cap), 1)
+    decoder = radio_of(problem)._decoder(problem.bits, problem.rounds)
+    return _best_whole(minima(problem, decoder, [start])[0], ROUGH_GAP)
+
+
+def _best_whole(found: list[tuple[Point, Landscape]], gap: float = GAP) -> Schedule | None:
     """Round the lowest branch, and split it if it could still hold a cheaper whole schedule."""
     queue = sorted(Branch(*end, land, land.low, land.high) for end, land in found)
     tried: set[tuple[float, ...]] = set()
@@ -100,13 +115,13 @@ def _best_whole(found: list[tuple[Point, Landscape]]) -> Schedule | None:
     while queue:
         branch = heapq.heappop(queue)
         rounds, decoder = branch.land.problem.rounds, branch.land.decoder
-        worthwhile = 1 - GAP * max(decoder.roughness, (count / PATIENCE) ** 2)
+        worthwhile = 1 - max(gap, GAP * max(decoder.roughness, (count / PATIENCE) ** 2))
         if count * rounds**3 > WORK or branch.energy >= least * worthwhile:
             break
         # At the cap, fewer symbols miss the target. So if rounding has failed, it goes upwards.
         if tuple(blocks := _rounded(branch, up=bool(tried) and not best)) not in tried:
             tried.add(tuple(blocks))
-            if schedule := _with_blocks(branch, blocks, least):
+            if schedule := with_blocks(branch, blocks, least):
                 best, least = schedule, schedule.energy
                 if least < branch.energy * (1 - STALLED):
                     x = branch.land.point(blocks, np.array(best.powers))
@@ -126,40 +141,14 @@ def _halves(branch: Branch) -> list[Branch]:
     off = np.abs(blocks - blocks.round())
     if off.max() < WHOLE:
         return []
-    if count := _rounds_to_total(branch):
-        total = blocks[:count].sum()
-        limits = (math.floor(total), 1), (math.ceil(total), -1)
-        halves = [replace(branch, land=land.with_total(*limit, count)) for limit in limits]
-    else:
-        slopes = np.abs(land.survey(branch.x)[0, 1 : 1 + len(blocks)]) + 1e-12
-        cost_of_rounding = np.where(off < WHOLE, 0, (off + LEAST_OFF) * slopes / blocks)
-        m = cost_of_rounding.argmax()
-        which = slice(len(blocks)) if land.room.equal else m
-        fewer, more = branch.high.copy(), branch.low.copy()
-        fewer[which], more[which] = np.log([math.floor(blocks[m]), math.ceil(blocks[m])])
-        halves = [replace(branch, high=fewer), replace(branch, low=more)]
+    slopes = np.abs(land.survey(branch.x)[0, 1 : 1 + len(blocks)]) + 1e-12
+    cost_of_rounding = np.where(off < WHOLE, 0, (off + LEAST_OFF) * slopes / blocks)
+    m = cost_of_rounding.argmax()
+    which = slice(len(blocks)) if land.room.equal else m
+    fewer, more = branch.high.copy(), branch.low.copy()
+    fewer[which], more[which] = np.log([math.floor(blocks[m]), math.ceil(blocks[m])])
+    halves = [replace(branch, high=fewer), replace(branch, low=more)]
     return [half.settled() for half in halves if half.land.has_room(half.low, half.high)]
-
-
-def _rounds_to_total(branch: Branch) -> int:
-    """How many first rounds should have a whole total before any one of them is made whole.
-
-    Rounds that can trade symbols at almost no cost would undo the rounding of any one of them.
-    """
-    land, totals = branch.land, branch.blocks.cumsum()
-    if land.room.equal:
-        return 0
-    # Those that cannot yet carry the message do so. Under a linear delay, or when every round is
-    # always sent, all of them do.
-    counts = [min(int(np.sum(totals < edges(land.problem))) + 1, len(totals))]
-    if land.problem.linear_delay or land.radio.missed_ack == 1:
-        counts.append(len(totals))
-    for count in counts:
-        total, limits = totals[count - 1], land.limits[1:][land.sums[1:].sum(1) == count]
-        held_there = (np.abs(limits - total) < 1).any()  # to within a descent's tolerance
-        if count > 1 and abs(total - round(total)) >= WHOLE and not held_there:
-            return count
-    return 0
 
 
 def _rounded(branch: Branch, up: bool) -> Array:
@@ -175,7 +164,7 @@ def _rounded(branch: Branch, up: bool) -> Array:
     return blocks
 
 
-def _with_blocks(branch: Branch, blocks: Array, least: float) -> Schedule | None:
+def with_blocks(branch: Branch, blocks: Array, least: float) -> Schedule | None:
     """The schedule with the best powers for whole blocks, if it is feasible and under `least`."""
     land, rounds = branch.land, len(blocks)
     low, high = land.low.copy(), land.high.copy()

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harq.model import Array, Mask
+from harq.model import Array, Index, Mask
 from harq.problem import MAX_POWER, Problem
 from harq.radio._room import Room, edges, room_of
 from harq.radio.model import AnyDecoder, feedback, radio_of
@@ -76,9 +76,13 @@ def _split(room: Room, k: int, each: float) -> Array:
 
 def plain_starts(problem: Problem, decoder: AnyDecoder, live: int = 0) -> list[Start]:
     """The whole family. The powers come from the radio's own errors, for all starts at once."""
-    room, radio, rounds = room_of(problem), radio_of(problem), live or problem.rounds
     distinct = dict.fromkeys((tuple(blocks), k) for blocks, k in plain_lengths(problem, live))
-    blocks, tried = map(np.array, zip(*distinct, strict=True))
+    return starts_with(problem, decoder, *map(np.array, zip(*distinct, strict=True)))
+
+
+def starts_with(problem: Problem, decoder: AnyDecoder, blocks: Array, tried: Index) -> list[Start]:
+    """A start for each row of `blocks`, which holds the live rounds, and of `tried`."""
+    room, radio, rounds = room_of(problem), radio_of(problem), blocks.shape[1]
     n, in_try, has_later = room.step * blocks, np.arange(rounds) < tried[:, None], tried < rounds
     lost = feedback(radio.missed_nack, radio.missed_ack, rounds)[0][-1]
     # Misread NACKs lose packets during the first try, which may take half of the outage for them.

@@ -1,9 +1,11 @@
 """`harq.design`, the solver's warnings as cautions, and the sliders' parameter file."""
 
+import math
 import random
 import re
 import subprocess
 import sys
+import threading
 import warnings
 from collections import Counter
 from dataclasses import fields, replace
@@ -15,10 +17,20 @@ from harq.designer import design
 from harq.designer.controls import advice, changed, controls
 from harq.designer.panel import Panel
 from harq.designer.saving import parameter_file
-from harq.parameters import KEYS, sweep
+from harq.parameters import KEYS, read_parameters, sweep
 from harq.parameters.file import parse_entries
 from harq.parameters.link import Link
-from tests.designer.test_page import BUDGET, EVERY_KEY, NOTEBOOK, PLAIN, ROOT, execute, rows
+from harq.parameters.sweep import combination
+from tests.designer.test_page import (
+    BUDGET,
+    EVERY_KEY,
+    EXAMPLE,
+    NOTEBOOK,
+    PLAIN,
+    ROOT,
+    execute,
+    rows,
+)
 
 HOPPING = PLAIN | {"rounds": 3, "rician_factor": "Rayleigh", "antennas": 2, "hopping": True}
 NO_SLIDER = {"missed_ack", "block_step", "crc_bits", "code_spread"}
@@ -48,9 +60,9 @@ def command(path, out):
 @pytest.fixture
 def fresh():
     """The designer remembers what it has solved, which a changed solver makes untrue."""
-    design._solved.cache_clear()
+    design.KNOWN.clear()
     yield
-    design._solved.cache_clear()
+    design.KNOWN.clear()
 
 
 def test_the_dbm_and_joules_of_one_round_agree_with_a_budget_worked_by_hand():
@@ -70,7 +82,68 @@ def test_what_the_values_do_not_fix_is_none():
 def test_a_sweep_gives_its_first_feasible_case_and_says_so():
     found = harq.design(**PLAIN, rounds=[1, 2], fixed_delay=[400, 20, 0])
     assert (found.schedule.problem.fixed_delay, found.schedule.problem.rounds) == (20, 2)
-    assert "sweep of 6 problems" in found.cautions[0]
+    assert "sweep of 6 problems" in found.cautions[0] and "is fixed_delay: 20." in found.cautions[0]
+
+
+def test_a_sweep_skips_no_combination_that_some_number_of_rounds_can_meet():
+    found = harq.design(**PLAIN, rounds=[3, 2], fixed_delay=[150, 10])
+    assert (found.schedule.problem.fixed_delay, found.schedule.problem.rounds) == (150, 2)
+    found = harq.design(
+        EXAMPLE, hopping=True, max_power="10 dBm", reliability=["99.999 %", "99.9 %"]
+    )
+    assert found.schedule.problem.outage == 1e-5 and "reliability: 99.999 %" in found.cautions[0]
+    assert found.joules == pytest.approx(835e-9, rel=2e-3, abs=0)
+
+
+def test_each_combination_as_written_is_that_of_its_problem():
+    given = PLAIN | {"antennas": [1, 2], "rounds": [2, 1, 3], "path_loss": [90, 80], "bits": [8, 9]}
+    assert [sweep(combination(given, i))[0] for i in range(24)] == sweep(given)
+
+
+def test_a_keyword_replaces_the_files_other_way_of_saying_the_same():
+    assert harq.design(EXAMPLE, outage=1e-3, rounds=1).schedule.problem.outage == 1e-3
+    lengths = dict.fromkeys(["block_step", "fixed_delay", "pilots"], "20 channel uses")
+    plain = harq.design(EXAMPLE, symbol_rate="1 MHz", rounds=1, **lengths)
+    assert (plain.link.subcarriers, plain.schedule.problem.latency) == (None, 1000)
+    frame = {"Subcarrier spacing": "30 kHz", "resource_blocks": 8, "rounds": 1}
+    assert harq.design(EXAMPLE.with_name("link.yaml"), **frame).link.symbol_rate == 2.688e6
+    assert harq.design(EXAMPLE, symbol_rate="unknown", rounds=1).link.subcarriers == 96
+    with pytest.raises(ValueError, match="both outage and reliability"):
+        harq.design(EXAMPLE, outage=1e-3, reliability=0.9)
+
+
+def test_a_refusal_quotes_the_values_as_they_were_written():
+    with pytest.raises(harq.InfeasibleError, match=r"max_power=23 dBm, .*latency=1 ms \(2688 ch"):
+        harq.design(EXAMPLE, path_loss="135 dB")
+    [(link, problem)] = sweep(
+        read_parameters(EXAMPLE) | {"bits": 10**5, "path_loss": 200, "rounds": 1}
+    )
+    assert re.search(
+        "No one change.*latency=28 OFDM symbols", advice(problem, controls(link, problem))
+    )
+
+
+def test_blind_repeats_on_one_gain_are_one_round_and_silent_ones():
+    blind = {"missed_ack": "100 %", "fixed_delay": 0}
+    found = harq.design(EXAMPLE, rounds=3, **blind)
+    assert found.dbm[0] > 0 and found.dbm[1:] == (-math.inf, -math.inf)
+    assert "Rounds 2 and 3 are silent" in found.headline and "SNR falls" not in repr(found)
+    alone = harq.design(EXAMPLE, rounds=1, latency="24 symbols", **blind)
+    assert found.joules == pytest.approx(alone.joules, rel=1e-6, abs=0)
+
+
+def test_another_threads_warning_stays_its_own(monkeypatch, fresh):
+    answers = harq.solvers._answers
+
+    def interrupted(problems, progress):
+        other = threading.Thread(target=warnings.warn, args=["theirs", RuntimeWarning])
+        other.start()
+        other.join()
+        return answers(problems, progress)
+
+    monkeypatch.setattr(harq.solvers, "_answers", interrupted)
+    with pytest.warns(RuntimeWarning, match="theirs"):
+        assert harq.design(**PLAIN, rounds=1).cautions == []
 
 
 def test_values_override_a_file_and_an_infeasible_link_is_an_error(tmp_path):
@@ -125,13 +198,13 @@ def test_the_notebook_shows_that_caution_and_no_warning(tmp_path):
 
 @pytest.mark.parametrize("circuit_power", [0, 0.1])
 def test_no_problem_is_solved_twice(circuit_power, monkeypatch, fresh):
-    solved, solve_many = Counter(), design.solve_many
+    solved, answers = Counter(), harq.solvers._answers
 
-    def counted(problems, **options):
+    def counted(problems, progress):
         solved.update(problems)
-        return solve_many(problems, **options)
+        return answers(problems, progress)
 
-    monkeypatch.setattr(design, "solve_many", counted)
+    monkeypatch.setattr(harq.solvers, "_answers", counted)
     found = harq.design(**PLAIN, rounds=[1, 2], circuit_power=circuit_power)
     Panel(found.link, found.schedule.problem, [1, 2])
     assert len(solved) > 10 and set(solved.values()) == {1}
@@ -181,6 +254,15 @@ def test_every_position_of_every_slider_reads_back_as_the_same_problem(name):
         text = read_back(link, moved, offered)
         # As an SNR, a cap would change its watts with the margin that harq ldpc tries.
         assert not (link.watts and re.search("max_power.*linear", text)), text
+
+
+@pytest.mark.parametrize("written", ["13 dBm", "-17.3 dBW", "0.123 mW"])
+@pytest.mark.parametrize("key", ["circuit_power", "idle_power", "max_power"])
+def test_a_saved_power_keeps_its_watts_at_another_coding_loss(key, written):
+    [(link, problem)] = sweep(EVERY_KEY | {key: written})
+    saved = dict(parse_entries(read_back(link, problem, controls(link, problem))))
+    louder = {"coding_loss": "4 dB"}
+    assert sweep(saved | louder) == sweep(EVERY_KEY | {key: written} | louder)
 
 
 def test_in_a_frame_every_deadline_is_in_whole_ofdm_symbols():

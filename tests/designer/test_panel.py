@@ -1,8 +1,11 @@
 """The link designer's sliders, without a browser."""
 
+import html
 import itertools
 import math
 import re
+import shlex
+import subprocess
 import threading
 from dataclasses import replace
 
@@ -80,16 +83,16 @@ def test_hopping_without_fading_says_that_it_changes_nothing(panel):
 
 def test_quick_moves_clear_the_answer_and_work_out_only_the_last(panel, monkeypatch):
     """As in Jupyter, where a thread solves. The first solve is held until all moves are made."""
-    solve_many, begun, go_on, solved, said = design.solve_many, *events(2), [], []
+    answers, begun, go_on, solved, said = harq.solvers._answers, *events(2), [], []
 
-    def held(problems, **options):
+    def held(problems, progress):
         solved.extend(problems)
         begun.set()
         assert go_on.wait(30)
-        return solve_many(problems, **options)
+        return answers(problems, progress)
 
-    design._solved.cache_clear()
-    monkeypatch.setattr(design, "solve_many", held)
+    design.KNOWN.clear()
+    monkeypatch.setattr(harq.solvers, "_answers", held)
     monkeypatch.setattr(panel_module, "get_ipython", object)
     panel.answer.observe(lambda change: said.append(change.new), "value")
     before = set(threading.enumerate())
@@ -102,7 +105,7 @@ def test_quick_moves_clear_the_answer_and_work_out_only_the_last(panel, monkeypa
     assert panel.schedule.problem.bits == 192
     for worker in workers:
         worker.join(30)
-    assert [problem.bits for problem in solved if problem.bits != 192] == [64]
+    assert {problem.rounds for problem in solved if problem.bits != 192} == {1}
     assert len(said) == 2 and "24 bytes" in said[1] and "<img" in panel.tradeoff.value
 
 
@@ -143,6 +146,25 @@ def test_saving_never_replaces_a_file(panel, tmp_path):
     assert not panel.saved.value
     panel._save(None)
     assert "Nothing was saved" in panel.saved.value and "32 bytes" in path.read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_command_that_saving_names_runs_in_a_checkout(panel, tmp_path, monkeypatch):
+    monkeypatch.setattr("shutil.which", lambda _: None)
+    panel.name.value = str(tmp_path / "it's mine.yaml")
+    panel._save(None)
+    line = html.unescape(re.search("run: (.*)</p>", panel.saved.value)[1])
+    subprocess.run(shlex.split(line), cwd=tmp_path, check=True, capture_output=True)
+    assert (tmp_path / "my-link" / "schedules.csv").exists()
+
+
+def test_the_attributes_of_earlier_releases_follow_the_sliders(panel):
+    before, panel.schedule = bytes(panel.pictures["tradeoff"].value), None
+    assert before.startswith(b"\x89PNG") and panel.schedule is None
+    panel.sliders["bits"].value = 64
+    assert bytes(panel.pictures["tradeoff"].value) not in (before, b"") and not panel.status.value
+    assert f"<td>{panel.schedule.blocklengths[0]}</td>" in panel.details.value
+    assert "Caution: The message is very short" in panel.details.value
 
 
 def test_an_infeasible_value_takes_the_answer_down_and_a_feasible_one_restores_it(panel):

@@ -5,12 +5,15 @@ import io
 import json
 import re
 import runpy
+import subprocess
+import sys
 
 import papermill
 import pytest
 
 from harq.cli.figures import declared
 from harq.cli.running import NOTEBOOKS, execute
+from tests import cases
 
 PATHS = sorted(NOTEBOOKS.glob("*.ipynb"))
 ALL = pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
@@ -36,6 +39,17 @@ def test_other_parameters(path, parameters, tmp_path):
     shown = [output.data["text/plain"] for output in outputs if "data" in output]
     assert not re.search(r"\bnan\b", " ".join(shown))
     assert "".join(shown) != stored_text(path) and not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+@ALL
+def test_an_older_processor_gives_the_stored_outputs(path):
+    nbval = "-q", "-p", "no:cacheprovider", "--nbval", "--nbval-current-env", "--ignore", "tests"
+    command = sys.executable, "-m", "pytest", "-p", "tests.conftest", *nbval, path
+    run = subprocess.run(
+        command, cwd=NOTEBOOKS.parent, env=cases.older_processor(), capture_output=True, text=True
+    )
+    assert run.returncode == 0 and " passed" in run.stdout, run.stdout[-3000:]
 
 
 def cells_of(path):

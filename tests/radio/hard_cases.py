@@ -68,6 +68,36 @@ def problem(seed, hopping, uplink=False):
     return found
 
 
+def with_pilots(seed):
+    """Three to eight rounds, whose pilots take so much that some may not be worth sending."""
+    rng = np.random.default_rng(seed)
+
+    def some(share, **fields):
+        return fields if rng.random() < share else {}
+
+    rounds, bits = int(rng.integers(3, 9)), int(rng.choice([128, 256, 512]))
+    latency = round(bits * rng.uniform(1.2, 3))
+    radio = harq.Radio(
+        pilots=round(latency / rounds * rng.uniform(0.05, 0.45)),
+        **some(0.3, rician_factor=rng.choice([0, 10]), antennas=rng.choice([2, 4])),
+        **some(0.3, modulation="qpsk", crc_bits=16),
+        **some(0.25, missed_ack=0.01, missed_nack=1e-4),
+        **some(0.25, circuit_power=rng.uniform(0.05, 1)),
+        **some(0.25, max_power_rise=2),
+        **some(0.25, block_step=rng.choice([2, 4, 12])),
+    )
+    return harq.Problem(
+        bits=bits,
+        latency=latency,
+        rounds=rounds,
+        outage=10 ** rng.uniform(-6, -3),
+        radio=radio,
+        **some(0.25, fixed_delay=round(latency / rounds * 0.1)),
+        **some(0.12, linear_delay=0.02),
+        **some(0.1, equal_blocks=True),
+    )
+
+
 def level(problem, n, shape):
     """Roughly the least factor on the powers `shape` that meets the targets, up to 1e12."""
     low, high = -8, 28

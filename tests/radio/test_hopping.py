@@ -146,7 +146,7 @@ def test_a_search_with_no_budget_left_still_meets_its_target(monkeypatch):
 def test_too_many_rounds_are_refused_before_any_is_solved(monkeypatch):
     many = on(RAYLEIGH, rounds=32)
     assert 0 < harq.evaluate(many, [12] * 32, [1] * 32).errors[-1] < 1
-    monkeypatch.setattr("harq.radio.search.plain_starts", None)
+    monkeypatch.setattr("harq.radio._minima.plain_starts", None)
     with pytest.raises(ValueError, match="rounds=32: with hopping.*up to 8 rounds"):
         harq.solve(many)
     with pytest.raises(ValueError, match="rounds=9: with hopping"):

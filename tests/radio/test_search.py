@@ -2,9 +2,9 @@
 
 import itertools
 import math
-import os
 import subprocess
 import sys
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ import pytest
 import harq
 from harq import Radio
 from harq.constraints import constraints
-from harq.radio.feasibility import shortfall
+from harq.radio.feasibility import feasible, shortfall
 from tests import cases
 from tests.radio import hard_cases
 from tests.radio import peers as radio_peers
@@ -23,16 +23,23 @@ HARD = [
     pytest.param(known, energy, id=f"{row}", marks=[pytest.mark.slow] * known.problem.radio.hopping)
     for row, (known, energy) in enumerate(cases.radio_schedules("hard"))
 ]
-# A search that was cut short says so, and is held to the same energies as any other.
-MAY_WARN = pytest.mark.filterwarnings("ignore:.*ran out of work:RuntimeWarning")
+RUNS_OUT_OF_WORK = 0, True  # the seed and hopping of the one problem here whose search warns
 
 
 def seeded(quick, slow, hopping):
-    """Every other problem has pilots, or a limit on the rise of the power, or both."""
+    """Seeds of problems that have a schedule. Every other one has pilots or a limit on the rise."""
+    seeds = (s for s in itertools.count() if feasible(hard_cases.problem(s, hopping, s % 2 == 0)))
     return [
-        pytest.param(seed, hopping, seed % 2 == 0, marks=[pytest.mark.slow] * (seed >= quick))
-        for seed in range(quick + slow)
+        pytest.param(seed, hopping, seed % 2 == 0, marks=[pytest.mark.slow] * (place >= quick))
+        for place, seed in zip(range(quick + slow), seeds, strict=False)
     ]
+
+
+def expected_doubt(seed, hopping):
+    """A search that is cut short must say so, and is held to the same energies as any other."""
+    if (seed, hopping) == RUNS_OUT_OF_WORK:
+        return pytest.warns(RuntimeWarning, match="ran out of work")
+    return nullcontext()
 
 
 @pytest.mark.parametrize(("known", "energy"), HARD)
@@ -49,34 +56,24 @@ def test_an_older_processor_finds_the_same_minima():
         "for problem, energy in cases.radio_optima('hard'):\n"
         "    assert problem.radio.hopping or harq.solve(problem).energy <= energy * 1.005\n"
     )
-    found = np.show_config("dicts")["SIMD Extensions"].get("found", [])
-    older = {"OPENBLAS_CORETYPE": "Nehalem", "NPY_DISABLE_CPU_FEATURES": " ".join(found)}
-    subprocess.run([sys.executable, "-c", code], env=os.environ | older, check=True)
+    subprocess.run([sys.executable, "-c", code], env=cases.older_processor(), check=True)
 
 
-@MAY_WARN
 @pytest.mark.parametrize(("seed", "hopping", "uplink"), seeded(6, 60, False) + seeded(0, 12, True))
-def test_an_easier_problem_costs_no_more(seed, hopping, uplink, request):
-    if hopping and seed == 0:
-        reason = "a known miss, in docs/performance.md: the search runs out of work, and warns"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError))
+def test_an_easier_problem_costs_no_more(seed, hopping, uplink):
     problem = hard_cases.problem(seed, hopping, uplink)
-    energy = hard_cases.energy(problem)
-    for name, easier in hard_cases.easier(problem, seed).items():
-        assert hard_cases.energy(easier) <= energy * 1.005, name
+    with expected_doubt(seed, hopping):
+        energy = harq.solve(problem).energy
+        for name, easier in hard_cases.easier(problem, seed).items():
+            assert hard_cases.energy(easier) <= energy * 1.005, name
 
 
-def test_most_of_those_problems_have_a_schedule():
-    """Else the test above would pass on refusals alone."""
-    problems = [hard_cases.problem(s, hops, s % 2 == 0) for s in range(6) for hops in (False, True)]
-    assert sum(map(harq.radio.feasible, problems)) >= 10
-
-
-@MAY_WARN
 @pytest.mark.parametrize(("seed", "hopping", "uplink"), seeded(0, 20, False) + seeded(0, 4, True))
 def test_random_starts_find_nothing_better(seed, hopping, uplink):
     problem = hard_cases.problem(seed, hopping, uplink)
-    assert hard_cases.energy(problem) <= hard_cases.from_random_starts(problem, seed, 12) * 1.005
+    with expected_doubt(seed, hopping):
+        energy = harq.solve(problem).energy
+    assert energy <= hard_cases.from_random_starts(problem, seed, 12) * 1.005 < math.inf
 
 
 @pytest.mark.parametrize(

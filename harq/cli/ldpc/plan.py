@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,11 @@ from harq import ldpc
 from harq.cli.options import named
 from harq.cli.running import check_folder
 from harq.designer import design
+from harq.designer.answer import for_sweep
 from harq.model import Array
-from harq.parameters import listed, read_parameters, sweep
+from harq.parameters import read_parameters, sweep
 from harq.parameters.link import Link
-from harq.problem import Problem
+from harq.parameters.sweep import combination
 from harq.radio.model import radio_of
 from harq.schedule import Schedule
 
@@ -97,6 +98,8 @@ class Plan:
     versions: tuple[int, ...] | None = ldpc.VERSIONS
     scheduler: str = ""
     workers: int | None = None
+    cautions: tuple[str, ...] = ()
+    """Those of `harq design`."""
 
     @property
     def confirming(self) -> bool:
@@ -144,7 +147,7 @@ def as_coding_loss(margin: float) -> str:
 
 def designed(values: Mapping[str, Any], versions: tuple[int, ...] | None) -> tuple[Link, Schedule]:
     """What `harq design` shows, or a `ValueError` if there is none that the code can send."""
-    link, schedule = design.first_feasible(sweep(values))
+    link, schedule = design.first_feasible(sweep(values), values)
     ldpc.check(schedule, versions)
     return link, schedule
 
@@ -156,11 +159,15 @@ def planned(params: Path, out: Path, packets: int | None = None, **options: Any)
     if any(is_same_file(out / name, params) for name in RESULTS):
         raise ValueError(f"{params} would be replaced by a result: rename it")
     cases = sweep(given)
-    given = _narrowed(given, design.shown_case(cases))
-    link, schedule = designed(given, options.get("versions", ldpc.VERSIONS))
+    shown = combination(given, cases.index(design.shown_case(cases)))
+    found = for_sweep(given, cases)
+    link, schedule = found.link, found.schedule
+    ldpc.check(schedule, options.get("versions", ldpc.VERSIONS))
+    given = {key: x if key == "rounds" else shown[key] for key, x in given.items()}
     rounds = tuple(design.allowed_rounds(cases))
     is_sweep = len(cases) > len(rounds)
     plan = Plan(params, given, link, schedule, rounds, is_sweep, out, packets, **options)
+    plan = replace(plan, cautions=tuple(found.cautions))
     for margin in plan.margins:
         try:
             plan.trial(margin)
@@ -170,15 +177,6 @@ def planned(params: Path, out: Path, packets: int | None = None, **options: Any)
                 f"schedule: {error}"
             ) from error
     return plan
-
-
-def _narrowed(given: Mapping[str, Any], case: tuple[Link, Problem]) -> dict[str, Any]:
-    """A file's values, with each list but `rounds` cut down to the item that gives this case."""
-    values = dict(given)
-    for key in given:
-        if key != "rounds" and (items := listed(key, given[key])) != [given[key]]:
-            values[key] = next(item for item in items if case in sweep(values | {key: item}))
-    return values
 
 
 def is_same_file(path: Path, params: Path) -> bool:

@@ -8,8 +8,8 @@ import numpy as np
 from harq.cli.ldpc import ledger
 from harq.cli.ldpc.ledger import Tally
 from harq.cli.ldpc.plan import Plan
-from harq.cli.options import command, named, spelt
-from harq.designer import report, wording
+from harq.cli.options import named, spelt
+from harq.designer import wording
 from harq.notebook import measured, plots
 from harq.notebook._csv import FIELDS, write_csv
 from harq.radio.model import radio_of
@@ -23,10 +23,7 @@ def introduction(plan: Plan) -> str:
     lines = [repr(plan.schedule)]
     if plan.confirming:
         lines.insert(0, "Each margin sends the schedule designed for it. The file's own gives:")
-    if plan.is_sweep:
-        like = command("design")
-        lines.insert(0, f"The file is a sweep. Like {like}, this takes its first feasible case.")
-    lines += [f"Caution: {text}" for text in report.beyond_qpsk(plan.schedule)]
+    lines += [f"Caution: {text}" for text in plan.cautions]
     if plan.repeating:
         m, share = next(iter(plan.repeating.items()))
         lines.append(
@@ -174,11 +171,11 @@ def draw(found: measured.Measurement, folder: Path) -> None:
 
 def write_table(path: Path, tallies: Sequence[Tally]) -> None:
     """A row for each margin. docs/ldpc.md gives the columns."""
-    rows = [_row(tally) for tally in tallies]
+    rows = [as_row(tally) for tally in tallies]
     write_csv(path, [rows[0].keys(), *(row.values() for row in rows)])
 
 
-def _row(tally: Tally) -> dict[str, object]:
+def as_row(tally: Tally) -> dict[str, object]:
     trial, s = tally.trial, tally.trial.schedule
     radio = radio_of(s.problem)
     row = {
