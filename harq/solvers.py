@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from harq import exhaustive, radio, viterbi
 from harq._answer import Answer
-from harq.accuracy import proof
+from harq.accuracy import _radio_proof, proof
 from harq.exact import _batches, dp
 from harq.model import numpy_defaults
 from harq.problem import MAX_LATENCY, MAX_ROUNDS, InfeasibleError, Problem, count, number, require
@@ -103,19 +103,21 @@ def best_rounds(problem: Problem, max_rounds: int = 8) -> Schedule:
 
 
 def lower_bound(problem: Problem, tolerance: float = 0.005) -> float:
-    """A mean energy that no feasible schedule goes below; `accuracy/proof.py` has the proof.
+    """A mean energy that no feasible schedule goes below; `accuracy/` has the two proofs.
 
     It is refined until `solve`'s energy is at most 1 + `tolerance` times it, or until a fixed
-    amount of work is done: about ten seconds. The proof lets blocklengths be fractional and
-    unequal, so the bound is looser with very short rounds or `equal_blocks`. It takes no radio.
+    amount of work is done: about ten seconds. On the paper's radio, it is looser with very short
+    rounds or `equal_blocks`. On any other, it is loose for many rounds, and takes no `hopping`.
 
     >>> round(lower_bound(Problem(bits=256, latency=400, rounds=2, outage=1e-5)))  # solve: 272.9
     272
     """
     require("problem", problem, Problem)
     tolerance = number("tolerance", tolerance, 0, 1)
-    proof.refuse_radio(problem)
+    _radio_proof.refuse_hopping(problem)
     best = solve(problem)
+    if _solver(problem) is radio:
+        return _radio_proof.prove(best, tolerance)[0]
     return proof.prove(best, _latency_price(best), tolerance)
 
 

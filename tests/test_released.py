@@ -21,8 +21,9 @@ from harq._old_paths import wrappers
 from harq.cli.figures import declared
 from harq.cli.running import NOTEBOOKS, execute
 from harq.designer.panel import Panel
-from harq.notebook import measured
+from harq.notebook import measured, read_sweep
 from harq.parameters import sweep
+from harq.parameters.file import parse_entries
 from harq.parameters.link import Link
 from harq.radio.landscape import Landscape
 from harq.radio.search import Branch
@@ -277,7 +278,12 @@ def test_a_saved_notebook_still_takes_parameters_and_refuses_a_misspelt_one(tmp_
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
 def test_notebooks_keep_their_names_and_parameters(path):
-    assert declared(path).items() <= declared(NOTEBOOKS / path.name).items()
+    old, new = declared(path), declared(NOTEBOOKS / path.name)
+    if "values" not in new:
+        assert old.items() <= new.items()
+        return
+    assert old.pop("out") == new["out"] and old.keys() <= new.keys()
+    assert read_sweep(**old) == sweep(dict(parse_entries(new["values"])))
 
 
 def test_make_keeps_its_targets():

@@ -241,4 +241,4 @@ def prove(schedule: Schedule, price: float, tolerance: float) -> float:
 
 def refuse_radio(problem: Problem) -> None:
     if fields := ", ".join(problem._radio.changes):
-        raise ValueError(f"lower_bound cannot model a radio with {fields}: give radio=None")
+        raise ValueError(f"the trellis cannot model a radio with {fields}: use harq.lower_bound")

@@ -22,6 +22,7 @@ from harq.radio.model import AnyDecoder, radio_of
 from harq.radio.start import LOUDER, ROOMY, Start, plain_starts
 
 HOPELESS = float(q_function(-2.5))  # from here to an error of 1, the slope all but vanishes
+FAR_OFF = 2  # times the best energy: if equal rounds cost this when short, shorter ones cost more
 TIE = 1e-5  # minima that differ by a smaller share of the energy are equal, as far as we can tell
 
 Minima = list[tuple[Point, Landscape]]
@@ -81,8 +82,10 @@ def _rearranged(end: Point, land: Landscape) -> Minima:
 def minima(problem: Problem, decoder: AnyDecoder, starts: Sequence[Start]) -> tuple[Minima, bool]:
     """Each distinct minimum with its landscape, and whether every descent had enough work."""
     found: Minima = []
-    finished = True
+    finished, too_short = True, 0
     for index, start in enumerate(starts):
+        if problem.equal_blocks and start.blocks[0] < too_short:
+            continue
         plain = Landscape(problem, typical_gains(problem, decoder, start), decoder)
         plain = plain._silencing(start.powers == 0)
         has_chance = decoder.errors(plain.room.step * start.blocks, start.powers) < HOPELESS
@@ -96,6 +99,8 @@ def minima(problem: Problem, decoder: AnyDecoder, starts: Sequence[Start]) -> tu
         finished &= not fenced.out_of_work
         if end.energy < math.inf:
             found += [(end, land), *_near_the_edge(plain, end, share)]
+            if start.blocks[0] < starts[0].blocks[0] and end.energy > FAR_OFF * _least(found):
+                too_short = start.blocks[0]
     return found, finished
 
 

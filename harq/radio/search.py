@@ -18,7 +18,7 @@ from harq.radio.descent import Point, descend
 from harq.radio.feasibility import feasible, infeasibility, refuse_many_hops, surest
 from harq.radio.landscape import Landscape
 from harq.radio.model import radio_of
-from harq.radio.start import Start
+from harq.radio.start import ROOMY, Start
 from harq.schedule import Schedule, evaluate
 
 GAP = 2e-5  # a branch is dropped unless it could save this share of the energy
@@ -99,8 +99,8 @@ def adapted(known: Schedule, latency: int) -> Schedule | None:
     room, before = room_of(problem), room_of(known.problem)
     old = np.array(known.blocklengths) / room.step
     blocks = room.fewest + (old - room.fewest) * room.spare / max(before.spare, 1)
-    if old[0] > (edge := edges(problem)[0]):  # a first round that held the message goes on doing so
-        blocks = np.maximum(blocks, (edge // 1 + 1) * (room.equal | (np.arange(len(old)) == 0)))
+    if min(old[0], blocks[0]) < ROOMY * edges(problem)[0]:
+        return None  # near the edge or short of it, quite another schedule may be best
     powers = within_rise(known.powers * old / blocks, radio_of(problem).max_power_rise)
     start = Start(blocks, np.minimum(powers, room.cap), 1)
     decoder = radio_of(problem)._decoder(problem.bits, problem.rounds)

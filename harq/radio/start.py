@@ -58,7 +58,8 @@ def plain_lengths(problem: Problem, live: int = 0) -> Iterator[tuple[Array, int]
         each_can_carry = room.fewest <= edge[0] < room.fewest + room.spare / long
         if each_can_carry and k < live and not room.equal:
             yield _split(room, k, roomy + pilots), 1
-        if k > 1 and (room.equal or radio.missed_ack > MOSTLY_BLIND):
+        fewer_can_carry = k > 1 and filled[: k - 1].sum() > edge[k - 2]
+        if fewer_can_carry and (room.equal or radio.missed_ack > MOSTLY_BLIND):
             tight = min(math.ceil(roomy / k + pilots), edge[k - 2] // (k - 1))
             if room.fewest <= tight and k * tight > edge[k - 1]:
                 yield np.minimum(filled, tight), k

@@ -224,9 +224,9 @@ def test_a_bad_tolerance_is_refused(tolerance):
         harq.lower_bound(BASE, tolerance)
 
 
-def test_a_radio_is_refused_by_name_unless_it_is_the_paper_s():
+def test_the_trellis_refuses_a_radio_by_name_unless_it_is_the_paper_s():
     with pytest.raises(ValueError, match=r"lower_bound .* circuit_power"):
-        harq.lower_bound(replace(BASE, radio=harq.Radio(circuit_power=2)))
+        next(proof.refinements(harq.solve(replace(BASE, radio=harq.Radio(circuit_power=2))), 1))
     assert harq.lower_bound(replace(BASE, radio=harq.Radio()), 0.1) == harq.lower_bound(BASE, 0.1)
 
 

@@ -5,14 +5,18 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
 
 import harq
-from harq.cli import kernels, options
-from harq.cli.running import NOTEBOOKS, execute
+from harq._answer import Answer
+from harq.cli import design, figures, kernels, options
+from harq.cli.figures import declared
+from harq.cli.running import NOTEBOOKS, execute, working_on
 from harq.cli.staging import RECORD, staged
+from harq.designer.design import KNOWN
 from tests import cases, pictures
 
 ROOT = NOTEBOOKS.parent
@@ -107,6 +111,57 @@ def test_a_mistake_is_one_line_and_loses_nothing(script, text, message, tmp_path
     result = run(script, out, text)
     assert result.returncode == 1 and message in result.stderr and result.stderr.count("\n") == 1
     assert contents(out) == {"schedules.csv": b"earlier"}
+
+
+def test_the_answer_is_out_before_the_grant_and_jupyter_start(tmp_path, monkeypatch, capsys):
+    printed = {}
+
+    def watched(name, result):
+        return lambda *_: printed.setdefault(name, capsys.readouterr().out) and result
+
+    monkeypatch.setattr("harq.designer._grant.find", watched("grant", (None, "No grant.")))
+    monkeypatch.setattr(design, "execute", watched("Jupyter", {}))
+    design.main(ROOT / "examples" / "5g.yaml", tmp_path)
+    assert "1.909 µJ on average" in printed["grant"] and "rivals" in printed["grant"]
+    assert "No grant." in printed["Jupyter"]
+
+
+@pytest.mark.slow
+def test_the_notebook_gets_the_files_text_and_solves_nothing_again(tmp_path, monkeypatch):
+    """Only this process knows the doubt that is planted here, so the kernel must have been told."""
+    text = LINK + 'rounds: 1  # """ \\n \\N{x} {0} \'\n'
+    (path := tmp_path / "my.yaml").write_text(text, encoding="utf-16")
+    [problem] = harq.read_problems(path)
+    monkeypatch.setitem(KNOWN, problem, Answer(harq.solve(problem), "it was handed on"))
+    design.main(path, tmp_path)
+    saved = tmp_path / design.NOTEBOOK.name
+    assert declared(saved)["values"].strip() == text.strip()
+    assert "it was handed on" in saved.read_text(encoding="utf-8")
+
+
+def test_long_work_is_announced_in_plain_lines(monkeypatch, capsys):
+    monkeypatch.setattr("harq.cli.running.PATIENCE", 0.01)
+    with working_on("the report"):
+        while not (said := capsys.readouterr().out):
+            time.sleep(0.01)
+    assert said.startswith("Still working on the report") and "\r" not in said
+
+
+@pytest.mark.slow
+def test_only_one_figures_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.setenv("ONLY", "Figure 6")
+    result = run("figures", tmp_path / "out", "bits: 128\n")
+    assert result.returncode == 0 and "[1/1] 06" in result.stdout, result.stderr
+    assert {path.stem for path in (tmp_path / "out").glob("fig*")} == {"fig6"}
+
+
+def test_a_figure_is_found_by_its_number_and_an_unknown_one_is_refused():
+    assert figures._drawing(options.read({"only": ["3A", "fig3b, 5"]})["only"]) == [
+        "07_feedback_delay",
+        "04_more_rounds",
+    ]
+    with pytest.raises(ValueError, match="--only 3: .* 3a, 3b"):
+        figures._drawing(["3"])
 
 
 def test_an_interrupted_run_publishes_nothing(tmp_path):

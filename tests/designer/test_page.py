@@ -4,12 +4,13 @@ import math
 import re
 from dataclasses import replace
 
+import nbformat
 import pytest
 
 import harq
 from harq.cli.figures import declared
 from harq.cli.running import NOTEBOOKS, execute
-from harq.designer import design, pictures, readback, report
+from harq.designer import design, pictures, readback, report, tables
 from harq.designer.controls import advice, controls
 from harq.designer.panel import Panel
 from harq.notebook import plots, read_sweep
@@ -56,7 +57,11 @@ def said(**given):
         ({"fixed_delay": 20}, "The best number of rounds is 4. To", "search"),
         ({"fixed_delay": 20, "rounds": [1, 4, 8]}, "left out 3 and 5", "stopped"),
         ({"rounds": [1, 2], "min_blocklength": 150}, "rounds is 2. To", "search"),
-        ({"fixed_delay": 80, "rounds": 4}, "You set.* to 4.*more than with a single", "best num"),
+        (
+            {"fixed_delay": 80, "rounds": 4},
+            "does not pay.*set rounds: 1.*You set.* to 4",
+            "best num",
+        ),
         ({"rounds": 1, "coding_loss": 2}, "no figure here includes.*1.58 times", "joules include"),
         (
             {"rounds": 1, "coding_loss": 2, "path_loss": 90},
@@ -68,7 +73,7 @@ def said(**given):
         ({"rounds": 2, "hopping": True}, "no fading, hopping changes nothing", "gain of its own"),
         (
             {"rounds": [7, 8], "hopping": True, "rician_factor": 0},
-            "8, the most that hopping takes.* times less than with a single round",
+            "8, the most that hopping takes.* % less than with blind hops",
             "list more",
         ),
         ({"rounds": 1, "code_spread": 2}, "apart from its code_spread of 2", "Caution"),
@@ -176,14 +181,78 @@ def test_the_timeline_draws_each_power_as_a_level_in_ofdm_symbols():
     assert heights == pytest.approx([ax.bbox.height] * 2)  # no bar stands on an arbitrary base
 
 
-def test_the_notebook_has_every_key_and_a_frame_replaces_its_rate():
+def test_the_notebook_has_every_key_as_an_override():
     presets = declared(NOTEBOOK)
-    assert presets.keys() == {*KEYS, "out"}
-    del presets["out"]
-    frame = {"subcarrier_spacing": 30, "resource_blocks": 8}
+    assert presets.pop("out") == "" and "bits: 32 bytes" in presets.pop("values")
+    assert presets == dict.fromkeys(KEYS)
+
+
+def test_in_a_saved_notebook_a_frame_replaces_the_preset_rate():
+    given = PLAIN | {"symbol_rate": "400 kHz", "subcarrier_spacing": 30, "resource_blocks": 8}
     with pytest.warns(UserWarning, match="symbol_rate: 400 kHz is set aside"):
-        [(link, problem), *_] = read_sweep(**presets | frame)
+        [(link, problem), *_] = read_sweep(**given | {"latency": "1 ms"})
     assert link.symbol_rate == 2.688e6 and problem.radio.block_step == 96
+
+
+def outcome(monkeypatch, values=None, **overrides):
+    """Run the page's cells here, as papermill would, and give the last thing that it shows."""
+    shown, names = [], {}
+    monkeypatch.setattr("IPython.display.display", lambda page, **_: shown.append(page))
+    monkeypatch.setattr("harq.designer.panel.display", lambda *_, **__: None)
+    for cell in nbformat.read(NOTEBOOK, 4).cells:
+        if cell.cell_type == "code":
+            exec(cell.source, names)
+        if "parameters" in cell.metadata.get("tags", []):
+            names |= overrides | ({"values": values} if values is not None else {})
+    return shown[-1]["text/plain"]
+
+
+TEXT = "bits: 32 bytes\nlatency: 400\nreliability: 99.9 %\nrounds: 1\n"
+
+
+@pytest.mark.parametrize(
+    ("lines", "overrides", "meant"),
+    [
+        ("antennas: 4", {}, {"antennas": 4}),
+        ("# antennas: 4", {}, {}),
+        ("antennas: 4", {"antennas": 2, "outage": 1e-5}, {"antennas": 2, "outage": 1e-5}),
+    ],
+)
+def test_the_page_ends_on_the_headline_for_its_text(lines, overrides, meant, monkeypatch):
+    expected = harq.design(**PLAIN | {"outage": 1e-3, "rounds": 1} | meant).headline
+    assert outcome(monkeypatch, TEXT + lines, **overrides) == expected
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("antennas = 4", "line 5.* write 'antennas: 4'"),
+        ("antenas: 4", "did you mean antennas"),
+        ("outage: 1e-5", "both outage and reliability"),
+    ],
+)
+def test_a_slip_in_the_text_gets_the_files_message(lines, message, monkeypatch):
+    with pytest.raises(ValueError, match=message):
+        outcome(monkeypatch, TEXT + lines)
+
+
+def test_a_sweep_is_ranked_by_each_combinations_best_rounds():
+    given = (
+        PLAIN | BUDGET | {"rounds": [1, 2], "fixed_delay": [400, 150, 0], "path_loss": [110, 90]}
+    )
+    found = harq.solve_many(harq.problems(**given))
+    table = tables.sweep_table(given, sweep(given), found)
+    assert table.title.startswith("4 of the sweep's 6") and len(table.rows) == 7
+    for loss, wait, rounds, energy in table.rows[1:5]:
+        alone = harq.design(**given | {"fixed_delay": wait, "path_loss": loss})
+        assert (int(rounds), energy) == (
+            alone.schedule.problem.rounds,
+            report.with_prefix(alone.joules, "J"),
+        )
+    assert [row[:2] for row in table.rows[1:4]] == [("90", "0"), ("90", "150"), ("110", "0")]
+    many = PLAIN | {"rounds": 1, "bits": list(range(130, 100, -1))}
+    table = tables.sweep_table(many, sweep(many), harq.solve_many(harq.problems(**many)))
+    assert [row[0] for row in table.rows[1:]] == list(map(str, range(101, 121)))
 
 
 @pytest.mark.slow
@@ -202,7 +271,10 @@ def test_the_new_columns_come_last(tmp_path):
     ]  # fmt: skip
     assert (plain["modulation"], plain["final_delay"]) == ("qpsk", "288")
     lengths = " ".join(str(n // 96) for n in schedule.blocklengths)
-    assert list(budget.items())[-3:] == [
+    assert (budget["status"], budget["rounds"], budget["antennas"]) == ("ok", "2", "4")
+    read_alone = [float(budget[key]) for key in ("latency_s", "max_power_dbm", "circuit_power_w")]
+    assert read_alone == pytest.approx([1e-3, 23, 0.01])
+    assert list(budget.items())[10:13] == [
         ("subcarrier_spacing_hz", "30000"), ("resource_blocks", "8"), ("ofdm_symbols", lengths),
     ]  # fmt: skip
     (n1, n2), resent = schedule.blocklengths, schedule.errors[0]

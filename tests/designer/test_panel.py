@@ -13,12 +13,14 @@ import numpy as np
 import pytest
 
 import harq
-from harq.designer import design, pictures
+from harq.designer import _curve, design, pictures
 from harq.designer import panel as panel_module
 from harq.designer.controls import advice, changed, controls
 from harq.designer.panel import Panel
 from harq.notebook import plots
 from harq.parameters.link import Link
+from tests.designer.test_page import EXAMPLE
+from tests.designer.test_rivals import random_link
 
 LINK = Link(400e3, 110, 5)
 PROBLEM = harq.Problem(bits=256, latency=400, rounds=1, outage=1e-5, fixed_delay=20)
@@ -46,13 +48,13 @@ def test_a_slider_gives_the_librarys_answer_in_the_users_units(panel):
 
 
 def test_on_a_radio_the_answer_comes_before_the_curve(panel, monkeypatch):
-    explore, seen = design.explore, []
+    explore, seen = _curve.explore, []
 
     def watched(*arguments, **options):
         seen.append((panel.sentence, "<img" in panel.tradeoff.value))
         return explore(*arguments, **options)
 
-    monkeypatch.setattr(design, "explore", watched)
+    monkeypatch.setattr(_curve, "explore", watched)
     panel.sliders["missed_nack"].label = "0.1 %"
     assert seen == [(panel.sentence, False)] and "<img" in panel.tradeoff.value
     assert panel.schedule.problem.radio == harq.Radio(missed_nack=1e-3)
@@ -109,6 +111,19 @@ def test_quick_moves_clear_the_answer_and_work_out_only_the_last(panel, monkeypa
     assert len(said) == 2 and "24 bytes" in said[1] and "<img" in panel.tradeoff.value
 
 
+def test_a_new_panel_stops_an_older_ones_work(panel, monkeypatch):
+    each, solved = design.each, []
+
+    def overtaken(problem, rounds, check=lambda: None, doubts=None):
+        monkeypatch.setattr(design, "each", each)
+        Panel(LINK, PROBLEM, [1])
+        solved.append(each(problem, rounds, check, doubts))
+
+    monkeypatch.setattr(design, "each", overtaken)
+    panel.sliders["bits"].value = 64
+    assert not solved and "the page was run again" in panel.sentence
+
+
 def events(count):
     return [threading.Event() for _ in range(count)]
 
@@ -145,7 +160,14 @@ def test_saving_never_replaces_a_file(panel, tmp_path):
     panel.sliders["bits"].value = 512
     assert not panel.saved.value
     panel._save(None)
-    assert "Nothing was saved" in panel.saved.value and "32 bytes" in path.read_text("utf-8")
+    assert "exists already" in panel.saved.value and "32 bytes" in path.read_text("utf-8")
+    panel.name.value = " "
+    panel._save(None)
+    assert "has no name" in panel.saved.value
+    panel.sliders["latency"].value, panel.sliders["fixed_delay"].value = 100, 120
+    panel.name.value = str(tmp_path / "none.yaml")
+    panel._save(None)
+    assert "have no schedule" in panel.saved.value
 
 
 @pytest.mark.slow
@@ -212,6 +234,26 @@ def test_the_star_lies_on_a_curve_of_best_energies(change):
     for latency, least in zip(curve.deadlines, curve.least, strict=True):
         best = design.best(replace(problem, latency=latency), range(1, 9))
         assert least == pytest.approx(best.energy if best else math.nan, rel=1e-3, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed > 2)) for seed in range(10)]
+)
+def test_on_a_radio_the_curve_is_within_a_percent_of_full_searches(seed):
+    changes = random_link(seed) | {"hopping": False, "rounds": [1, 2, 3, 4]}
+    problem = harq.design(EXAMPLE, **changes).schedule.problem
+    _, curve = design.explore(problem, range(1, 5))
+    full = [design.best(replace(problem, latency=n), range(1, 5)) for n in curve.deadlines]
+    assert curve.least == pytest.approx(
+        [s.energy if s else math.nan for s in full], 0.01, nan_ok=True
+    )
+    rival = harq.design(EXAMPLE, **changes).rivals["one shot"]
+    assert curve.one_shot[curve.deadlines == problem.latency] == rival.energy
+
+
+def test_with_many_rounds_on_a_radio_the_curve_is_left_out_with_a_word():
+    panel = Panel(LINK, replace(PROBLEM, fixed_delay=0, radio=harq.Radio(crc_bits=16)), [13])
+    assert "With 13 rounds" in panel.tradeoff.value and "<img" in panel.timeline.value
 
 
 @pytest.mark.parametrize("rounds", [1, 4, 6, 7, 16, 23, 32])

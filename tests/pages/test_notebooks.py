@@ -69,7 +69,7 @@ def stored_text(path):
 @ALL
 def test_papermill_lists_every_parameter(path):
     listed = papermill.inspect_notebook(str(path))
-    assert list(listed) == list(declared(path)) and all(p["help"] for p in listed.values())
+    assert sorted(listed) == sorted(declared(path)) and all(p["help"] for p in listed.values())
 
 
 @ALL
@@ -110,9 +110,8 @@ def test_a_solution_shows_only_a_closed_answer(path):
 @ALL
 def test_no_open_cell_is_long(path):
     for cell in cells_of(path):
-        in_one_cell_for_papermill = path.stem == "08_your_link" and tagged(cell, "parameters")
         if cell["cell_type"] == "code" and not tagged(cell, "hide-input"):
-            assert len(cell["source"]) <= 27 or in_one_cell_for_papermill, cell["source"][0]
+            assert len(cell["source"]) <= 27, cell["source"][0]
 
 
 @ALL
