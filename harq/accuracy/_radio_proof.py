@@ -51,11 +51,12 @@ from harq.schedule import Schedule
 SLACK = 1e-6
 LOUDEST = 1e100  # `evaluate` takes no higher power
 RARE = 1e-4  # of the outage: gains that are together this unlikely are left out
-WORK = 100_000_000  # errors of one round at one gain; about ten seconds
+WORK = 80_000_000  # errors of one round at one gain; about ten seconds
 BOX_WORK = 6  # what a round of a box costs apart from its gains
 AT_ONCE = 2**16  # such errors in memory together, and about those of one pass
 FAINT = 0.02  # of the message's nats: energies are halved evenly below this, and in ratio above
-BY_SIZE = 0.02  # the weight of an axis's width, which decides where no halving shows any gain
+SMALL_GAP = 0.03  # added to each gap, so that closing a tiny one does not pass for progress
+BY_SIZE = 0.15  # the weight of an axis's width, since wide axes may show a gain only together
 
 Boxes = Array  # by box, then its least and its most, then blocks and energy, and then by round
 LEAST, MOST = BLOCKS, ENERGY = 0, 1
@@ -169,38 +170,53 @@ class Relaxation:
 
 
 def _halves(relaxed: Relaxation, boxes: Boxes) -> tuple[Boxes, Array]:
-    """For each box and each axis, its two halves along that axis; and the axes' widths."""
+    """By box, axis and side: the two halves along each axis. And by box and axis: its width."""
     least, most = boxes[:, LEAST].reshape(len(boxes), -1), boxes[:, MOST].reshape(len(boxes), -1)
-    is_length = np.arange(least.shape[1]) < relaxed.problem.rounds
+    axes = np.arange(least.shape[1])
+    is_length = axes < relaxed.problem.rounds
     shift = np.where(is_length, 0, FAINT * relaxed.nats / relaxed.radio.antennas)
     cut = (np.sqrt(least + shift) * np.sqrt(most + shift) - shift).clip(least, most)
     cut = np.where(is_length, cut // 1, cut)
-    halves = np.tile(np.stack((least, most), 1)[:, None, None], (1, least.shape[1], 2, 1, 1))
-    axes = np.arange(least.shape[1])
+    halves = np.tile(np.stack((least, most), 1)[:, None, None], (1, len(axes), 2, 1, 1))
     halves[:, axes, 0, MOST, axes], halves[:, axes, 1, LEAST, axes] = cut, cut + is_length
-    return halves.reshape(-1, *boxes.shape[1:]), np.log((most + shift) / (least + shift))
+    widths = np.log((most + shift) / (least + shift))
+    return halves.reshape(*halves.shape[:3], *boxes.shape[1:]), widths
+
+
+def _tried(relaxed: Relaxation, boxes: Boxes, goal: float) -> tuple[Boxes, Array, Array]:
+    """The boxes without what cannot beat the goal; their energies, or inf if gone; their losses."""
+    boxes = relaxed.narrowed(boxes)
+    errors, sent, energy = relaxed.bounds(boxes)
+    affordable = boxes[:, LEAST, ENERGY] + (goal - energy[:, None]) / sent.clip(1e-150)
+    boxes[:, MOST, ENERGY] = np.fmin(boxes[:, MOST, ENERGY], affordable * (1 + SLACK))
+    gone = relaxed.ruled_out(boxes, errors) | (energy >= goal)
+    return boxes, np.where(gone, np.inf, np.nan_to_num(energy)), errors[:, -1]
 
 
 def _halved(relaxed: Relaxation, boxes: Boxes, goal: float) -> tuple[Boxes, Array]:
     """Step 6: the halves that are left, and their bounds. A box is cut where it helps most."""
     halves, widths = _halves(relaxed, boxes)
-    halves = relaxed.narrowed(halves)
-    errors, sent, energy = relaxed.bounds(halves)
-    dropped = relaxed.ruled_out(halves, errors) | (energy >= goal)
+    energy, loss = np.zeros((2, *halves.shape[:3]))
+    wide = (widths > 0) | (widths.max(1, keepdims=True) == 0)
+    found = _tried(relaxed, halves[wide].reshape(-1, *boxes.shape[1:]), goal)
+    halves[wide], energy[wide], loss[wide] = (x.reshape(-1, 2, *x.shape[1:]) for x in found)
 
-    # A half is gone once its energy reaches the goal, or its loss the outage.
-    to_outage = np.log(relaxed.problem.outage / errors[:, -1].clip(1e-300))
-    gaps = np.stack((goal - energy, to_outage)).clip(0).reshape(2, len(boxes), -1, 2)
-    left = (gaps / (gaps.max((2, 3), keepdims=True) + 1e-300)).prod(0)
-    left = np.where(dropped.reshape(left.shape), 0, left).sum(2)
+    # A half goes once its energy reaches the goal, or its loss the outage. How far is it from that?
+    gaps = np.stack((1 - energy / goal, np.log(relaxed.problem.outage / loss.clip(1e-300))))
+    gaps = np.where((energy < np.inf) & wide[..., None], gaps + SMALL_GAP, 0)
+    left = (gaps / (gaps.max((2, 3), keepdims=True) + 1e-300)).prod(0).sum(2)
     left -= BY_SIZE * widths / (widths.max(1, keepdims=True) + 1e-300)
-    axis = np.where(widths > 0, left, np.inf).argmin(1)
+    chosen = np.arange(len(boxes)), np.where(wide, left, np.inf).argmin(1)
 
-    chosen = (np.arange(widths.shape[1]) == axis[:, None]).repeat(2) & ~dropped
-    halves, sent, energy = halves[chosen], sent[chosen], energy[chosen]
-    affordable = halves[:, LEAST, ENERGY] + (goal - energy[:, None]) / sent.clip(1e-150)
-    halves[:, MOST, ENERGY] = np.minimum(halves[:, MOST, ENERGY], affordable * (1 + SLACK))
-    return halves, np.nan_to_num(energy)
+    # Along every axis, a schedule lies in a half that is not gone. So each cut narrows the others.
+    gone = (energy == np.inf)[..., None, None]
+    least = np.where(gone, np.inf, halves[..., LEAST, :, :]).min(2).max(1)
+    most = np.where(gone, -np.inf, halves[..., MOST, :, :]).max(2).min(1)
+    halves, energy = halves[chosen], np.maximum(energy[chosen], energy.min(2).max(1)[:, None])
+    halves[:, :, LEAST] = np.maximum(halves[:, :, LEAST], least[:, None])
+    halves[:, :, MOST] = np.minimum(halves[:, :, MOST], most[:, None])
+    empty = (halves[:, :, LEAST] > halves[:, :, MOST]).any((2, 3)) | (energy == np.inf)
+    return halves[~empty], energy[~empty]
 
 
 @numpy_defaults

@@ -148,6 +148,10 @@ def from_random_starts(problem, seed, count):
         shape = np.exp(rng.uniform(0, steepest, rounds).cumsum() * rng.choice([0.1, 1]))
         powers = np.minimum(level(problem, room.step * blocks, shape) * shape, room.cap)
         starts.append(Start(blocks, powers, rounds))
-    found, _ = _minima.minima(problem, problem.radio._decoder(problem.bits, rounds), starts)
+    return from_starts(problem, starts)
+
+
+def from_starts(problem, starts):
+    found, _ = _minima.minima(problem, problem.radio._decoder(problem.bits, problem.rounds), starts)
     best = search._best_whole(found)
     return best.energy if best else math.inf
