@@ -10,7 +10,7 @@ reliability: 99.999 %
 subcarrier_spacing: 30 kHz
 resource_blocks: 8
 block_step: 2 symbols     # every round is a multiple of this
-fixed_delay: 9 symbols    # the wait for feedback after each round
+fixed_delay: 9 symbols    # the wait for feedback after each round; under 13 needs a fast handset
 pilots: 1 symbol          # the DMRS that opens each round
 max_power_rise: 3 dB      # one power command for each retransmission
 

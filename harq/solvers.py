@@ -114,7 +114,7 @@ def lower_bound(problem: Problem, tolerance: float = 0.005) -> float:
     """
     require("problem", problem, Problem)
     tolerance = number("tolerance", tolerance, 0, 1)
-    _radio_proof.refuse_hopping(problem)
+    _radio_proof.check(problem)
     best = solve(problem)
     if _solver(problem) is radio:
         return _radio_proof.prove(best, tolerance)[0]

@@ -139,7 +139,7 @@ def redraws():
         for slider in (panel.sliders[key] for key in keys):
             home = slider.index
             for index in [*range(home), *range(home + 1, len(slider.options)), home]:
-                design._solved.cache_clear()  # or a position seen before would be free
+                design.KNOWN.clear()  # or a position seen before would be free
                 said.clear()  # a time from an earlier move is no measurement
                 began = time.perf_counter()
                 slider.index = index
@@ -165,6 +165,14 @@ def redraws():
     table("The link designer", header, (row(*group) for group in groups.items()))
 
 
+def curve():
+    problem = harq.design("examples/5g.yaml", latency="10 ms", rounds=1).schedule.problem
+    answer, best = timed(design.best, problem, range(1, 9), repeats=1)
+    seconds, _ = timed(design.explore, problem, range(1, 9), best, repeats=1)
+    row = [f"{answer:.1f}", f"{seconds / answer:.2f}x"]
+    table("The 5G example within 10 ms", ["answer (s)", "the curve against it"], [row])
+
+
 def main():
     problems, known = zip(*cases.radio_optima(), strict=True)
     compare("A radio: the reference optima", problems, SOLVERS, known, repeats=1)
@@ -178,6 +186,7 @@ def main():
     pilots()
     memory()
     redraws()
+    curve()
 
 
 if __name__ == "__main__":

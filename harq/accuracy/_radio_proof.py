@@ -45,7 +45,7 @@ from harq.problem import Problem
 from harq.radio._pilots import Estimated
 from harq.radio._room import room_of
 from harq.radio._symbols import modulation_named
-from harq.radio.model import feedback, radio_of
+from harq.radio.model import FIELDS, feedback, radio_of
 from harq.schedule import Schedule
 
 SLACK = 1e-6
@@ -239,6 +239,9 @@ def prove(schedule: Schedule, tolerance: float) -> tuple[float, Boxes]:
     return float(energies.min(initial=goal)), boxes[energies.argsort()]
 
 
-def refuse_hopping(problem: Problem) -> None:
-    if "hopping" in radio_of(problem).changes:
-        raise ValueError("lower_bound cannot model a radio with hopping: give hopping=False")
+def check(problem: Problem) -> None:
+    """Refuse hopping, and a subclass's own model."""
+    if names := [
+        name for name in problem._radio.changes if name == "hopping" or name not in FIELDS
+    ]:
+        raise ValueError(f"lower_bound cannot model a radio with {names[0]}: leave that out")

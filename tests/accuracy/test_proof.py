@@ -225,7 +225,7 @@ def test_a_bad_tolerance_is_refused(tolerance):
 
 
 def test_the_trellis_refuses_a_radio_by_name_unless_it_is_the_paper_s():
-    with pytest.raises(ValueError, match=r"lower_bound .* circuit_power"):
+    with pytest.raises(ValueError, match="the trellis .* circuit_power"):
         next(proof.refinements(harq.solve(replace(BASE, radio=harq.Radio(circuit_power=2))), 1))
     assert harq.lower_bound(replace(BASE, radio=harq.Radio()), 0.1) == harq.lower_bound(BASE, 0.1)
 

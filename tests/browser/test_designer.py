@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import socket
@@ -15,7 +16,7 @@ from playwright.sync_api import expect
 
 import harq
 from harq.parameters.link import Link
-from tests.designer.test_answer import NOTEBOOK, command, rows
+from tests.designer.test_answer import EXAMPLE, NOTEBOOK, command, rows
 
 NAME = NOTEBOOK.name
 PROBLEM = harq.Problem(bits=256, latency=400, rounds=1, outage=1e-5, fixed_delay=20)
@@ -82,13 +83,21 @@ def scroll_to(page, part):
     part.first.evaluate("part => part.scrollIntoView()")
 
 
-def set_last_lines(page, text, undo=False):
-    """Type at the end of the cell of values, in place of the line typed there before."""
-    scroll_to(page, line := page.locator(".cm-line", has_text="a folder to save"))
+def set_line(page, text):
+    """Type over the line of the values that is kept for it, which ends in a comment of its own."""
+    scroll_to(page, line := page.locator(".cm-line", has_text=re.compile("# max_power|# mine")))
     line.click()
-    page.keyboard.press("Control+End")
-    page.keyboard.press("Shift+Home" if undo else "Enter")
-    page.keyboard.insert_text(text)
+    page.keyboard.press("End")
+    page.keyboard.press("Shift+Home")
+    page.keyboard.insert_text(f"{text}  # mine")
+
+
+def expect_the_outcome(page, words):
+    """The page's last output, which must be whole in the view where Run All leaves it."""
+    last = page.locator(".jp-Cell").last.locator(".jp-OutputArea")
+    expect(last).to_contain_text(words)
+    expect(last).to_be_in_viewport(ratio=0.95)
+    assert "Traceback" not in last.inner_text()
 
 
 def slide(page, name, key, label):
@@ -109,7 +118,7 @@ def expect_the_librarys_answer(page, problem):
     answer = page.locator(".harq-answer")
     expect(answer).to_contain_text(f"rounds is {best.problem.rounds}.")
     expect(answer).to_contain_text(f"{1e9 * JOULES * best.energy:.4g} nJ")
-    lengths = page.locator(".harq-panel tbody td:nth-child(2)")
+    lengths = page.locator(".harq-panel table").first.locator("tbody td:nth-child(2)")
     expect(lengths).to_have_text(list(map(str, best.blocklengths)))
     expect(page.locator(".harq-panel img")).to_have_count(2)
     return best
@@ -118,6 +127,8 @@ def expect_the_librarys_answer(page, problem):
 def test_a_design_is_found_with_the_sliders_and_kept(page, lab, tmp_path):
     open_notebook(page, lab)
     run_all(page)
+    expect_the_outcome(page, "340.2 nJ")
+    page.screenshot(path=tmp_path / "outcome.png")
     scroll_to(page, panel := page.locator(".harq-panel"))
     expect_the_librarys_answer(page, PROBLEM)
     # A scroll stops on a whole pixel, which can lie just past the panel's top.
@@ -137,6 +148,12 @@ def test_a_design_is_found_with_the_sliders_and_kept(page, lab, tmp_path):
     expect(page.locator(".harq-answer")).to_contain_text("no schedule. The feedback wait of 300 µs")
     expect(panel.locator("img, table")).to_have_count(0)
     assert [slider.bounding_box() for slider in panel.locator(".widget-slider").all()] == places
+    name = panel.locator("input[type=text]")
+    for typed, said in ("", "has no name"), ("none.yaml", "have no schedule"):
+        name.fill(typed)
+        page.get_by_text("Save these values").click()
+        expect(panel).to_contain_text(said)
+    name.fill("my-link.yaml")
 
     slide(page, "feedback wait", "ArrowLeft", "40 µs")
     slide(page, "deadline", "ArrowRight", "700 µs")
@@ -147,6 +164,8 @@ def test_a_design_is_found_with_the_sliders_and_kept(page, lab, tmp_path):
     page.screenshot(path=tmp_path / "saved.png")
     text = (tmp_path / "my-link.yaml").read_text(encoding="utf-8")
     assert text.strip() == panel.locator("pre").inner_text().strip()
+    page.get_by_text("Save these values").click()
+    expect(panel).to_contain_text("exists already")
     printed = command(tmp_path / "my-link.yaml", tmp_path / "out")
     assert page.locator(".harq-answer").inner_text().partition(": ")[2].strip() in printed
     row = rows(tmp_path / "out" / "schedules.csv")[best.problem.rounds - 1]
@@ -176,40 +195,53 @@ def test_a_move_takes_the_answer_down_while_a_slow_solve_goes_on(page, lab):
     run_all(page)
     scroll_to(page, panel := page.locator(".harq-panel"))
     slide(page, "Rician factor", "ArrowLeft", "20 dB")
-    expect(panel).to_contain_text("Working out the curve")
+    expect(page.locator(".harq-answer")).not_to_contain_text("340.2 nJ")
     slide(page, "antennas", "ArrowRight", "2")
     slide(page, "message size", "ArrowLeft", "24 bytes")
     expect(panel.locator("pre")).to_contain_text("bits: 24 bytes")
     assert "32 bytes" not in panel.inner_text()
     expect(page.locator(".harq-answer")).to_contain_text("To send 24 bytes")
 
+    slide(page, "hopping", "ArrowRight", "on")
+    run_all(page)
+    expect_the_outcome(page, "340.2 nJ")
 
-def test_the_page_never_shows_a_value_that_it_did_not_use(page, lab, tmp_path):
+
+def test_run_all_ends_on_the_outcome_of_the_text_alone(page, lab, tmp_path):
     open_notebook(page, lab)
     answer = page.locator("blockquote", has_text="For the values at the top")
-    set_last_lines(page, "rounds = 1")
-    set_last_lines(page, "antenas = 4")
-    run_all(page)
-    scroll_to(page, warning := page.locator("blockquote", has_text="does not use antenas"))
-    expect(warning).to_contain_text("did you mean antennas?")
-    expect(answer).to_contain_text("444 nJ")
-
-    scroll_to(page, line := page.locator(".cm-line", has_text="antennas = None"))
-    line.click()
-    page.keyboard.press("Control+/")
-    for last_line, energy in ("antennas = 4", "111 nJ"), ("# antennas = 4", "444 nJ"):
-        set_last_lines(page, last_line, undo=True)
+    for line, outcome in (
+        ("antennas: 4", "85.04 nJ"),
+        ("# antennas: 4", "340.2 nJ"),
+        ("antenas: 4", "did you mean antennas?"),
+        ("modulation = QPSK", "write 'modulation: QPSK'"),
+        ("outage: 1e-5", "both outage and reliability are given"),
+        ("max_power: -30 dBm", "There is no schedule"),
+        ("max_power: 20", "Warning. max_power: 20 is read as a linear SNR"),
+        ("max_power: 1 msec0", "1 msec0"),
+    ):
+        set_line(page, line)
         run_all(page)
-        scroll_to(page, answer)
-        expect(answer).to_contain_text(energy)
-        expect(warning).to_have_count(0)
-
-    set_last_lines(page, 'latency = "1 msec0"', undo=True)
-    run_all(page)
-    error = page.locator("[data-mime-type='application/vnd.jupyter.stderr']")
-    expect(error).to_be_in_viewport()
+        expect_the_outcome(page, outcome)
     page.screenshot(path=tmp_path / "refused.png")
-    assert "1 msec0" in error.inner_text() and "\n" not in error.inner_text().strip()
     scroll_to(page, under_the_values := page.locator("blockquote", has_text="There is no answer"))
     expect(under_the_values).to_contain_text("1 msec0")
     expect(answer).to_have_count(0)
+
+
+def test_an_example_can_be_pasted_in_and_its_readouts_are_whole(page, lab, tmp_path):
+    open_notebook(page, lab)
+    scroll_to(page, line := page.locator(".cm-line", has_text="# max_power"))
+    line.click()
+    page.keyboard.press("Control+a")
+    page.keyboard.insert_text(f'out = ""\nvalues = """\n{EXAMPLE.read_text(encoding="utf-8")}"""')
+    run_all(page)
+    expect_the_outcome(page, "1.909 µJ")
+    scroll_to(page, panel := page.locator(".harq-panel"))
+    slide(page, "deadline", "ArrowRight", "30 OFDM symbols")
+    expect(panel).to_contain_text("MCS")
+    page.screenshot(path=tmp_path / "frame.png")
+    for readout in panel.locator(".widget-readout").all():
+        assert readout.evaluate("text => text.scrollWidth <= text.clientWidth"), (
+            readout.inner_text()
+        )

@@ -14,6 +14,7 @@ import harq
 from harq import ldpc
 from harq.cli.ldpc import results
 from harq.cli.ldpc.ledger import FOLDER, Tally
+from harq.cli.ldpc.plan import planned
 from harq.notebook import measured
 from tests.cli.ldpc_runs import LINK, asked, counted, published
 from tests.cli.test_figures_and_design import ROOT, rows, run
@@ -40,7 +41,15 @@ def test_the_defaults_and_the_schedule_of_make_design(tmp_path):
     plan = asked(tmp_path, "bits: 256\nlatency: 400\noutage: 1e-5\nfixed_delay: [500, 20]")
     assert plan.schedule == harq.best_rounds(replace(PROBLEM, outage=1e-5, fixed_delay=20))
     assert (plan.packets, plan.versions) == (2_000_000, (0, 2, 3, 1))
-    assert "is a sweep" in results.introduction(plan)
+    assert "make a sweep" in results.introduction(plan)
+
+
+def test_it_prints_the_designers_cautions_before_it_simulates(tmp_path):
+    example = (ROOT / "examples" / "5g.yaml").read_text(encoding="utf-8")
+    hasty = example.replace("fixed_delay: 9", "fixed_delay: 3").replace("rise: 3", "rise: 6")
+    (path := tmp_path / "my.yaml").write_text(hasty + "rounds: 2\n", encoding="utf-8")
+    cautions, said = harq.design(path).cautions, results.introduction(planned(path, tmp_path))
+    assert len(cautions) == 2 and all(f"Caution: {text}" in said for text in cautions)
     plan = asked(tmp_path, MARGINS="2 dB, -0.5 dB, 2", PACKETS="1e4")
     assert (plan.margins, plan.packets) == ((-0.5, 2), 10_000)
 

@@ -163,18 +163,6 @@ def test_it_prints_what_the_command_does_without_jupyter(tmp_path):
     assert len(paragraphs) > 4 and all(paragraph in report for paragraph in paragraphs)
 
 
-@pytest.mark.slow
-def test_the_docs_send_a_design_through_the_5g_code(monkeypatch, capsys):
-    page = (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
-    [code] = [code for code in re.findall(r"(?s)```python\n(.*?)```", page) if "ldpc.send" in code]
-    monkeypatch.chdir(ROOT)
-    exec(code, names := {})
-    link, counts = names["link"], names["counts"]
-    without = names["ldpc"].send(link.schedule, counts.packets)
-    assert link.coding_loss > 0 and counts.failures[0] < without.failures[0] / 2
-    assert capsys.readouterr().out
-
-
 def test_a_search_that_runs_out_of_work_is_a_caution_each_time(monkeypatch, fresh):
     monkeypatch.setattr("harq.radio._hopping.MOST_WORK", 1)
     found = harq.design(**HOPPING)

@@ -114,7 +114,7 @@ def test_a_radio_that_sleeps_through_its_wait():
     given = PLAIN | BUDGET | {"latency": "1.001 s", "fixed_delay": "1 s", "rounds": 1}
     given |= {"circuit_power": "200 mW", "amplifier_efficiency": 1}
     assert "100 % of the energy in the waits" in said(**given)
-    assert "idle_power" not in said(**given, idle_power="5 uW")
+    assert "in the waits" not in said(**given, idle_power="5 uW")
     (awake, link, _), (asleep, *_) = designed(given), designed(given | {"idle_power": "5 uW"})
     saved = (awake.energy - asleep.energy) * link.battery_joules
     assert saved == pytest.approx(0.2 - 5e-6, rel=1e-6)

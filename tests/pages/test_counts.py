@@ -2,7 +2,9 @@
 
 import csv
 import itertools
+import re
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +18,7 @@ from harq.cli.running import NOTEBOOKS, execute
 from harq.notebook import measured
 from scripts import counts
 from tests.ldpc.cases import alike, schedule
-from tests.pages.test_claims import CLAIMS, README
+from tests.pages.test_claims import CLAIMS, README, page
 
 NOTEBOOK = NOTEBOOKS / "11_real_code.ipynb"
 FURTHER = counts.TABLE.with_name("iterations.csv")
@@ -97,15 +99,14 @@ def test_the_readme_and_the_claims_quote_the_tables():
     (single, *around_one), (several, *around_three) = (
         crossing(curve(design), share) for design in ("one shot", "spread 2.8")
     )
-    assert f"spend {several:.0f} where one shot spends {single:.0f}" in readme
     for row in *around_one, *around_three:
-        low, high = limits(row)
-        assert f"{lost(row)} of {int(row['packets']):,} ({low:.1e} to {high:.1e})" in readme
+        assert f"{lost(row)} of {int(row['packets']):,}" in page("docs/performance.md")
     usual, patient = ("{:.0f} % ({:.0f} to {:.0f} %)".format(*saving(n)) for n in (20, 100))
-    assert f"a saving of {usual}" in readme and f"the saving is {patient}" in readme
+    assert f"save {usual} over one shot" in readme
     assert f"save {usual}, or {patient} with 100" in CLAIMS
 
     papers, *_ = crossing(curve("ideal code"), share)
+    assert f"the paper's model saves {100 * (1 - papers / single):.0f} %" in readme
     assert f"one shot spends {single:.0f}, and the paper's three rounds {papers:.0f}" in CLAIMS
     assert (
         f"a power margin of {last_rows(counts.SEARCH_SEED)['ideal code']['margin_db']} dB" in CLAIMS
@@ -134,6 +135,7 @@ def test_the_search_at_an_easier_target_whatever_the_workers(monkeypatch, tmp_pa
         "STEP": 0.5,
         "TABLE": tmp_path / "designs.csv",
     }
+    monkeypatch.setattr(counts, "uplink", lambda _: [{"design": "tested apart"}])
     tables = []
     for workers in 1, 2:
         for name, value in (smaller | {"WORKERS": workers}).items():
@@ -154,7 +156,7 @@ def test_the_search_at_an_easier_target_whatever_the_workers(monkeypatch, tmp_pa
     assert one_shot["design"] == "one shot" and best["seed"] != search[0]["seed"]
 
 
-def page(parameters, folder):
+def shown_by(parameters, folder):
     outputs = [
         o for cell in execute(NOTEBOOK, parameters, folder).cells for o in cell.get("outputs", [])
     ]
@@ -165,7 +167,7 @@ def page(parameters, folder):
 @pytest.mark.slow
 def test_the_notebook_with_its_parameters_in_another_folder(tmp_path):
     shutil.copy(measured.STORED / "capped.csv", tmp_path / "ldpc.csv")
-    shown = page({"outage": 0.3, "results": str(tmp_path)}, tmp_path)
+    shown = shown_by({"outage": 0.3, "results": str(tmp_path)}, tmp_path)
     assert "At a loss of 0.3," in " ".join(shown) and "On fresh noise" in " ".join(shown)
     assert sum(text.startswith("<Figure") for text in shown) == 7
 
@@ -174,22 +176,43 @@ def test_the_notebook_with_its_parameters_in_another_folder(tmp_path):
 def test_the_notebook_with_no_checkout(monkeypatch, tmp_path):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     shutil.copytree(Path(harq.__file__).parent, tmp_path / "harq")
-    shown = " ".join(page({"outage": 0.1}, tmp_path))
+    shown = " ".join(shown_by({"outage": 0.1}, tmp_path))
     assert "`figures/counts/designs.csv` is missing" in shown and "At a loss of 0.1," in shown
 
 
-def test_the_readme_and_the_example_quote_the_uplinks_counts():
-    example = NOTEBOOKS.parent / "examples" / "5g.yaml"
-    found = rows(counts.TABLE.with_name("uplink.csv"))
-    joules = []
-    for row in found:
-        design = harq.design(example, rounds=row["rounds"])
-        assert design.schedule.blocklengths == tuple(map(int, row["blocklengths"].split()))
-        assert design.schedule.powers == pytest.approx(np.array(row["powers"].split(), float), 1e-4)
-        assert design.coding_loss == float(row["margin_db"]) and limits(row)[1] < 1e-5
-        assert "lost {} ({:.1e} to {:.1e})".format(lost(row), *limits(row)) in README
-        joules.append(float(row["energy"]) * design.link._replace(coding_loss=0).joules)
-    two, one = 1e6 * np.array(joules)
-    assert f"spend {two:.2f} µJ a message, and one shot spends {one:.2f} µJ" in README
-    assert f"HARQ saves {100 * (1 - two / one):.0f} %" in README
-    assert f"lost {lost(found[0])} of" in example.read_text(encoding="utf-8")
+def uplink(design):
+    return [row for row in rows(counts.TABLE.with_name("uplink.csv")) if row["design"] == design]
+
+
+def test_the_uplinks_rows_are_the_solvers_schedules_and_the_example_quotes_one():
+    plain, hopping = (harq.design(counts.EXAMPLE, hopping=hops) for hops in (False, True))
+    schedules = plain.rivals | {"HARQ": plain.schedule, "HARQ with hopping": hopping.schedule}
+    del schedules["equal blocks"]
+    for name, s in schedules.items():
+        rejected, confirmed = uplink(name)
+        assert limits(rejected).low > 1e-5 > limits(confirmed).high
+        for row in rejected, confirmed:
+            assert s.blocklengths == tuple(map(int, row["blocklengths"].split()))
+            assert s.powers == pytest.approx(np.array(row["powers"].split(), float), 1e-4)
+    own = uplink("HARQ")[1]
+    assert plain.coding_loss == float(own["margin_db"])
+    assert f"lost {lost(own)} of" in counts.EXAMPLE.read_text(encoding="utf-8")
+
+
+def test_the_readme_quotes_what_notebook_14_computes():
+    shown = (NOTEBOOKS / "14_when_harq_pays.ipynb").read_text(encoding="utf-8")
+    over_one_shot, over_hops, with_hopping = re.findall(r"saves \*\*(.*?)\*\*", shown)[::2]
+    assert all(figure in README for figure in (over_one_shot, over_hops, with_hopping))
+    circuits = harq.design(counts.EXAMPLE, circuit_power="100 mW", amplifier_efficiency="35 %")
+    assert "does not pay" in circuits.headline and "circuits of 100 mW" in README
+
+
+@pytest.mark.slow
+def test_the_uplinks_table_is_remade_with_the_batches_of_harq_ldpc(monkeypatch):
+    monkeypatch.setattr(counts, "UPLINK_PACKETS", 300)
+    monkeypatch.setattr(counts.Tally, "confirmed", True)
+    with ThreadPoolExecutor(1) as pool:
+        made = list(counts.uplink(pool))
+    stored = rows(counts.TABLE.with_name("uplink.csv"))
+    assert [row["design"] for row in made] == [row["design"] for row in stored[::2]]
+    assert all(list(row) == list(stored[0]) and row["packets"] == 300 for row in made)

@@ -3,6 +3,7 @@
 import datetime
 import re
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -224,3 +225,13 @@ def test_a_notebook_shows_the_doubt_and_what_was_read(tmp_path):
     assert "Warning. bits: 32 is read as 32 bits" in shown
     # 10 log10(23) = 13.62 dB, over a noise of -173.975 + 56.021 + 5 dBm and a loss of 110 dB.
     assert "13.62 dB" in shown and "10.66 dBm" in shown
+
+
+@pytest.mark.parametrize(
+    "name", ["tdd_pattern", "k2", "mcs", "repetitions", "band", "shadowing", "delay_spread"]
+)
+def test_what_has_no_key_is_sent_to_a_row_that_answers_it(name):
+    with pytest.raises(ValueError, match='no key means that; see "What has no key"'):
+        harq.problems(bits=256, latency=400, outage=1e-5, **{name: 1})
+    page = (Path(__file__).parents[2] / "docs" / "parameters.md").read_text(encoding="utf-8")
+    assert f"`{name}`" in page.partition("## What has no key")[2].partition("## ")[0]

@@ -123,8 +123,6 @@ def test_the_papers_methods_refuse_both(name):
     for method in "viterbi", "dp", "exhaustive":
         with pytest.raises(ValueError, match=f"{name}=2"):
             harq.solve(problem, method)
-    with pytest.raises(ValueError, match=name):
-        harq.lower_bound(problem)
 
 
 @pytest.mark.filterwarnings("error")

@@ -35,8 +35,8 @@ def test_a_silent_round_still_pays_for_its_circuits_and_its_wait():
 
 
 def test_silent_rounds_before_a_loud_one_repeat_an_ack_that_is_often_misread():
-    found = harq.solve(replace(PAPERS, rounds=3, radio=Radio(pilots=16, missed_ack=0.9)))
-    n, powers = (np.array(x)[[0, 2, 1]] for x in (found.blocklengths, found.powers))
+    found = harq.solve(replace(PAPERS, radio=Radio(pilots=16, missed_ack=0.9)))
+    n, powers = (np.array(x)[[0, 5, 1, 2, 3, 4]] for x in (found.blocklengths, found.powers))
     assert powers[-1] == 0 and harq.evaluate(found.problem, n, powers).energy > found.energy * 1.01
 
 
