@@ -67,6 +67,7 @@ class Panel:
         # For programs that read them: the pictures, the table with its notes, and any delay.
         self.pictures = {name: widgets.Image(width=WIDTH) for name in PICTURES}
         self.details, self.status = widgets.HTML(), widgets.HTML()
+        self.notes.layout.flex = "1 1 280px"  # beside a table, where there is room
         self.name = widgets.Text("my-link.yaml", description="file name")
         save = widgets.Button(description="Save these values")
         save.on_click(self._save)
