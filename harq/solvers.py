@@ -36,11 +36,11 @@ def _solver(problem: Problem) -> _Solver:
 def solve(
     problem: Problem, method: str = "auto", *, grid: viterbi.ViterbiGrid | dp.Grid | None = None
 ) -> Schedule:
-    """The schedule of least mean energy, or an `InfeasibleError` that says why there is none.
+    """A schedule at a local optimum, which may miss the best; `lower_bound` proves how near it is.
 
-    `method` is "auto" (our exact solver), "viterbi" (the paper's algorithm, on a `ViterbiGrid`),
-    "dp" (our refinement of it, on a `Grid`) or "exhaustive" (the paper's brute force, for up to
-    three rounds). Only "auto" takes a `Radio` other than the paper's.
+    `method` is "auto" (our solver), "viterbi" (the paper's, on a `ViterbiGrid`), "dp" (that,
+    refined, on a `Grid`) or "exhaustive" (the paper's brute force, up to three rounds). Only
+    "auto" takes a real `Radio`. If there is no schedule, an `InfeasibleError` says why.
 
     >>> solve(Problem(bits=256, latency=400, rounds=2, outage=1e-5)).blocklengths
     (358, 42)
@@ -91,7 +91,7 @@ def _answers(problems: Sequence[Problem], progress: bool | None = False) -> list
 
 
 def best_rounds(problem: Problem, max_rounds: int = 8) -> Schedule:
-    """The best schedule with 1 to `max_rounds` rounds, whatever `problem.rounds` is.
+    """The best schedule found with 1 to `max_rounds` rounds, whatever `problem.rounds` is.
 
     >>> problem = Problem(bits=256, latency=400, rounds=1, outage=1e-5, fixed_delay=20)
     >>> best_rounds(problem).problem.rounds

@@ -18,7 +18,7 @@ from harq.table import Table
 
 @dataclass(frozen=True, repr=False)
 class Design:
-    """The best schedule for a link, with its physical units. It prints as a report."""
+    """The best schedule found for a link, with its physical units. It prints as a report."""
 
     schedule: Schedule
     link: Link
@@ -36,12 +36,12 @@ class Design:
     @cached_property
     @numpy_defaults
     def rivals(self) -> dict[str, Schedule | None]:
-        """The best "one shot", "equal blocks" and, in fading, "blind hops"; each may be None."""
+        """The best "one shot", "equal blocks" and, in fading, "blind hops" found, or None."""
         return _rivals.every_rival(self.schedule.problem, self._allowed, doubts=[])
 
     @cached_property
     def grant(self) -> _grant.Grant | None:
-        """The cheapest 5G grant: its `.schedule`, MCS `.table`, `.mcs` and `.starts`; or None."""
+        """The cheapest 5G grant found, or None."""
         return _grant.find(self.schedule, self.link, self._allowed)[0]
 
     @property
@@ -83,7 +83,7 @@ class Design:
 
 @numpy_defaults
 def design(path: str | os.PathLike[str] | None = None, **parameters: Any) -> Design:
-    """The best design for a parameter file, or for values with units, which override a file's.
+    """The best design found for a parameter file, or for values with units, which override it.
 
     Of a sweep, it takes the first combination that has a schedule. With none, it raises an
     `InfeasibleError`.

@@ -1,6 +1,6 @@
 """Our two solvers for the paper's problem. The paper has neither.
 
-The exact one, behind `harq.solve(problem)`, lets the blocklengths be real numbers, finds the
+The one behind `harq.solve(problem)` lets the blocklengths be real numbers, finds a local
 minimum by Newton's method, and then looks among the whole blocklengths nearby. Start at `search`,
 which calls the other files. `dp` stands alone: it is our refinement of the paper's trellis.
 """

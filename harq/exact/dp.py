@@ -36,7 +36,7 @@ SLICE_PADDING = 1.001  # keeps the largest dispersion of a cell inside its last 
 
 @dataclass(frozen=True, kw_only=True)
 class Grid:
-    """For method="dp": how many levels N_m, V_m and c_m take, and how often to zoom in."""
+    """For `method="dp"`: how many levels N_m, V_m and c_m take, and how often to zoom in."""
 
     latency: int = 9
     dispersion: int = 2

@@ -1,4 +1,4 @@
-"""The exact solver: relax the blocklengths to real numbers, descend from good starts, round.
+"""Our default solver: relax the blocklengths to real numbers, descend from good starts, round.
 
 `_batches` calls `minimise` for every problem, and `restart` for the few that it cannot confirm.
 """

@@ -14,7 +14,7 @@ from harq.solvers import solve_many
 
 
 def energies(problem: Problem, **axes: Iterable[Any]) -> Array:
-    """The least energy as fields of `problem` vary, with an axis for each keyword.
+    """The least energy found as fields of `problem` vary, with an axis for each keyword.
 
     An infeasible combination is NaN, which leaves a gap in a plot.
     """
