@@ -1,13 +1,16 @@
 """The `harq` command: from a checkout, on a system that is not POSIX, and from a wheel."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
 import sys
 import venv
 import zipfile
+from urllib.parse import unquote, urlsplit
 
+import mistune
 import nbformat
 import pytest
 
@@ -25,6 +28,24 @@ LINK = "bits: 64\nlatency: 150\nrounds: 2\noutage: 1e-2\n"
 def python(*arguments, cwd=ROOT):
     command = sys.executable, *arguments
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=120)
+
+
+def links_in(folder):
+    """The file that each link or picture leads to, when Jupyter's own reader renders the pages."""
+    texts = [(path, path.read_text(encoding="utf-8")) for path in folder.rglob("*.md")]
+    for path in folder.rglob("*.ipynb"):
+        cells = nbformat.read(path, 4).cells
+        texts += [(path, cell.source) for cell in cells if cell.cell_type == "markdown"]
+    return {
+        (path.parent / unquote(link.path)).resolve()
+        for path, text in texts
+        for link in map(urlsplit, re.findall(r"""(?:href|src)=["'](.*?)["']""", mistune.html(text)))
+        if link.path and not link.scheme
+    }
+
+
+def dead(links, folder):
+    return [path for path in links if not path.exists() or not path.is_relative_to(folder)]
 
 
 def test_help_and_version_load_no_more_than_the_library():
@@ -74,16 +95,20 @@ def test_a_copy_of_the_notebooks_replaces_nothing_and_no_design_replaces_it(tmp_
     (folder / "02_lemmas.ipynb").symlink_to(tmp_path / "elsewhere")
     notebooks.main(tmp_path)
     assert (folder / "01_model.ipynb").read_text() == "my notes"
-    assert {path.name for path in tmp_path.iterdir()} == {
-        "notebooks",
-        "examples",
-        "docs",
-        "figures",
-    }
+    names = {path.name for path in tmp_path.iterdir()}
+    assert names - {"README.md", "harq", "tests"} == {"notebooks", "examples", "docs", "figures"}
     for name in "notebooks/00_overview.ipynb", "figures/counts/designs.csv", "docs/ldpc.md":
         assert (tmp_path / name).read_bytes() == (ROOT / name).read_bytes()
     with pytest.raises(ValueError, match="would overwrite notebook 08"):
         design.main(tmp_path / "examples" / "link.yaml", folder)
+
+
+def test_a_copy_of_the_notebooks_has_no_dead_link_and_no_file_without_a_use(tmp_path):
+    notebooks.main(tmp_path)
+    links = links_in(tmp_path)
+    assert links and not dead(links, tmp_path)
+    assert set(tmp_path.glob("harq/**/*.*")) | set(tmp_path.glob("tests/**/*.*")) <= links
+    assert not (tmp_path / "harq" / "__init__.py").exists()  # it would hide the installed package
 
 
 WITHOUT_POSIX = """
@@ -124,12 +149,22 @@ def test_results_are_staged_and_kernels_stopped_without_posix(tmp_path):
     assert sorted(os.listdir(tmp_path / "out")) == [RECORD, "whole"]
 
 
+EVERY_KIND_OF_LINK = """
+[inline](../README.md#limits), [with a title](../harq/model.py "Equation (1)"), [by reference][it],
+[in brackets](<../tests/pictures.py>) and <a href="../tests/conftest.py">in HTML</a>.
+
+[it]: ../tests/cases.py
+"""
+
+
 @pytest.mark.slow
 def test_the_wheel_does_every_job_with_the_checkout_gone(tmp_path):
     unwanted = shutil.ignore_patterns(".venv*", ".git", "*cache*", "build")
     source = shutil.copytree(ROOT, tmp_path / "source", ignore=unwanted)
     for path in source.glob("harq/ldpc/*.*"):  # as git leaves them on Windows
         path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    page = nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell(EVERY_KIND_OF_LINK)])
+    nbformat.write(page, source / "notebooks" / "links.ipynb")
     built = python("-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
     assert built.returncode == 0, built.stderr
     shutil.rmtree(source)
@@ -158,6 +193,12 @@ def test_the_wheel_does_every_job_with_the_checkout_gone(tmp_path):
         [line] = run("harq", command, "link.yaml", "--out", "out", status=1).splitlines()
         assert line.endswith(f'run pip install "harq[{extra}]"')
     run("harq", "notebooks", "copy")
+    copy = tmp_path / "copy"
+    links = links_in(copy)
+    assert {copy / "README.md", copy / "tests" / "cases.py"} < links and not dead(links, copy)
+    assert (copy / "harq" / "model.py").read_bytes() == (ROOT / "harq" / "model.py").read_bytes()
+    # The copy's folder of linked source files does not hide the package.
+    assert run("python", "-m", "harq", "--version", cwd=copy).split() == ["harq", harq.__version__]
 
     install("[notebooks,ldpc]")
     chain = run("python", "-c", "from harq import ldpc; print(ldpc._FINGERPRINT)")
@@ -171,7 +212,7 @@ def test_the_wheel_does_every_job_with_the_checkout_gone(tmp_path):
     assert [row["margin_db"] for row in rows(tmp_path / "out" / "ldpc.csv")] == ["-1", "2"]
     assert said.splitlines()[-1].split()[:3] == ["harq", "ldpc", "out/fitted.yaml"]
 
-    folder = tmp_path / "copy" / "notebooks"
+    folder = copy / "notebooks"
     run("papermill", "11_real_code.ipynb", "run.ipynb", "-p", "outage", "0.3", cwd=folder)
     page = nbformat.read(folder / "run.ipynb", 4)
     shown = str([cell.get("outputs") for cell in page.cells])
