@@ -23,6 +23,7 @@ from harq.radio.start import LOUDER, ROOMY, Start, plain_starts
 
 HOPELESS = float(q_function(-2.5))  # from here to an error of 1, the slope all but vanishes
 FAR_OFF = 2  # times the best energy: if equal rounds cost this when short, shorter ones cost more
+LONGER_TRIES = 3  # once so many longer first tries have not helped, no further one is made
 TIE = 1e-5  # minima that differ by a smaller share of the energy are equal, as far as we can tell
 
 Minima = list[tuple[Point, Landscape]]
@@ -82,9 +83,11 @@ def _rearranged(end: Point, land: Landscape) -> Minima:
 def minima(problem: Problem, decoder: AnyDecoder, starts: Sequence[Start]) -> tuple[Minima, bool]:
     """Each distinct minimum with its landscape, and whether every descent had enough work."""
     found: Minima = []
-    finished, too_short = True, 0
+    finished, too_short, longest_try = True, 0, math.inf
     for index, start in enumerate(starts):
-        if problem.equal_blocks and start.blocks[0] < too_short:
+        tight = start.blocks.sum() < starts[0].blocks.sum()
+        in_vain = start.blocks[0] < too_short if tight else start.tried > longest_try
+        if in_vain:
             continue
         plain = Landscape(problem, typical_gains(problem, decoder, start), decoder)
         plain = plain._silencing(start.powers == 0)
@@ -97,9 +100,11 @@ def minima(problem: Problem, decoder: AnyDecoder, starts: Sequence[Start]) -> tu
         x = land.point(start.blocks, start.powers)
         end = descend(fenced, x, land.low, land.high, [end for end, _ in found])
         finished &= not fenced.out_of_work
+        if end.energy < _least(found):
+            longest_try = start.tried + LONGER_TRIES
         if end.energy < math.inf:
             found += [(end, land), *_near_the_edge(plain, end, share)]
-            if start.blocks[0] < starts[0].blocks[0] and end.energy > FAR_OFF * _least(found):
+            if tight and problem.equal_blocks and end.energy > FAR_OFF * _least(found):
                 too_short = start.blocks[0]
     return found, finished
 
