@@ -9,6 +9,7 @@ from harq import _old_paths
 from harq.notebook.settings import (
     check_spelling,
     overridden,
+    plain_refusal,
     problem,
     read_problem,
     read_sweep,
@@ -20,6 +21,7 @@ from harq.notebook.settings import (
 __all__ = [
     "check_spelling",
     "overridden",
+    "plain_refusal",
     "problem",
     "read_problem",
     "read_sweep",

@@ -7,7 +7,8 @@ import ast
 import html
 import sys
 import warnings
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Iterator, Mapping, MutableMapping
+from contextlib import contextmanager
 from typing import Any
 
 from harq.parameters import KEYS, by_key, listed, problems, units
@@ -76,6 +77,17 @@ def check_spelling(namespace: MutableMapping[str, Any]) -> None:
         if isinstance(value := injected.get(key), float) and value.is_integer() and value < 100:
             _warn(f"{key}: {value} is read as {value:g}; for thousands, write {1000 * value:g}")
     namespace.update(injected)
+
+
+@contextmanager
+def plain_refusal() -> Iterator[None]:
+    """A value that this block refuses stops the notebook with its message, and no traceback."""
+    try:
+        yield
+    except (ValueError, TypeError) as refusal:
+        message = f"This notebook cannot run with these parameters: {refusal}"
+        refusal._render_traceback_ = lambda: [message]  # type: ignore[union-attr]
+        raise
 
 
 def without_unused(parameters: Mapping[str, Any]) -> dict[str, Any]:

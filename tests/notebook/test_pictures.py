@@ -85,6 +85,43 @@ def test_a_figure_draws_the_points_of_its_table(name, x, y):
     assert np.isclose(points[:, None], drawn, rtol=1e-5, atol=0).all(2).any(1).all()
 
 
+@pytest.mark.parametrize(
+    ("name", "x", "ys"),
+    [
+        ("fig1", "best_n1", ["best_P1"]),
+        ("fig2", "rounds", ["energy"]),
+        ("fig3a", "latency", ["energy", "dp_energy", "viterbi_energy"]),
+        ("fig3b", "latency", ["gain_percent"]),
+        ("fig3c", "bits", ["gain_percent"]),
+        ("fig4", "rounds", ["energy"]),
+        ("fig5", "latency", ["best_rounds"]),
+        ("fig6", "energy_sent", ["error", "rectangle_height"]),
+    ],
+)
+def test_every_drawn_point_is_in_the_table(name, x, ys):
+    stem = NOTEBOOKS.parent / "figures" / name
+    table = np.genfromtxt(stem.with_suffix(".csv"), delimiter=",", names=True)
+    shapes = pictures.axes_of(stem.with_suffix(".png").read_bytes())[0]["shapes"]
+    drawn = [point for kind, points in shapes if kind.startswith("line") for point in points]
+    drawn += [points[3] for kind, points in shapes if kind == "patch"]  # its top left corner
+    drawn = np.array([point for point in drawn if np.isfinite(point).all()])
+    if name == "fig5":  # its curves are nudged apart
+        drawn = drawn.round()
+    stored = [np.c_[table[x], table[y]] for y in ys]
+    if name in ("fig2", "fig3a"):  # the arrowheads stand to the right of the curves
+        right = drawn[:, 0].max()
+        assert right > table[x].max()
+        stored.append(np.c_[np.full(len(table), right), table["arrowhead_energy"]])
+    assert len(drawn)
+    assert np.isclose(drawn[:, None], np.concatenate(stored), 1e-5, 0).all(2).any(1).all()
+
+
+def test_figure_1_has_the_first_errors_of_its_dashed_line():
+    table = np.genfromtxt(NOTEBOOKS.parent / "figures/fig1.csv", delimiter=",", names=True)
+    enough = table["n1"] * np.log2(1 + table["P1"]) > 256
+    assert enough.any() and np.array_equal(table["first_error"] < 0.5, enough)
+
+
 def test_figure_1_marks_the_minimum_of_its_table():
     stem = NOTEBOOKS.parent / "figures" / "fig1"
     table = np.genfromtxt(stem.with_suffix(".csv"), delimiter=",", names=True)

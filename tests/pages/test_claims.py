@@ -72,7 +72,7 @@ def test_the_savings():
     assert "a fifth to a third lower" in README
 
 
-def test_the_counter_example_to_result_2():
+def test_result_2_inside_and_outside_its_conditions():
     held, free = (
         [best(latency=50, rounds=M, max_first_error=most).energy for M in (6, 7, 8)]
         for most in (0.5, 1)
@@ -198,7 +198,9 @@ def test_what_hopping_saves():
         return float(f"{best(rounds=rounds, radio=radio, outage=outage).energy:.3g}")
 
     assert f"take {energy(3, hopping=False):,.0f} on one gain, and {energy(3):,.0f} with" in CLAIMS
-    assert f"take {energy(2):,.0f}, and one shot into two antennas {energy(1, 2):,.0f}" in CLAIMS
+    blind = best(rounds=2, radio=harq.Radio(rician_factor=0, hopping=True, missed_ack=1)).energy
+    assert f"take {energy(2):,.0f}, two blind hops {round(blind, -3):,.0f}, and" in CLAIMS
+    assert f"and one shot into two antennas {energy(1, 2):,.0f}" in CLAIMS
     assert energy(1, 2, outage=0.01) < energy(2, outage=0.01) and "0.01 the antennas win" in CLAIMS
 
 
@@ -227,9 +229,20 @@ def test_the_figures_with_a_deadline_keep_the_papers_assumption():
 
 
 def test_what_pilots_leave_of_the_saving():
-    one, two, three, four = (
-        min(best(rounds=m, radio=harq.Radio(pilots=k)).energy for k in (12, 16, 20, 24))
-        for m in range(1, 5)
-    )
-    assert three < min(two, four)
-    assert f"three are best, and save {100 * (1 - three / one):.1f} %" in CLAIMS
+    def with_enough(rounds):
+        for k in range(40, 100):
+            found = best(rounds=rounds, radio=harq.Radio(pilots=k))
+            if k >= 2 * norm.isf(1e-5) ** 2 * (1 + 1 / found.powers[0]):
+                return found.energy
+
+    one, two, three = map(with_enough, (1, 2, 3))
+    assert two < three and f"two rounds save {100 * (1 - two / one):.0f} % over one shot" in CLAIMS
+
+
+def test_what_waits_leave_of_the_saving_with_circuits():
+    def saved(wait):
+        link = {"radio": harq.Radio(circuit_power=5, final_delay=0), "fixed_delay": wait}
+        one, two, three = (best(rounds=m, **link).energy for m in (1, 2, 3))
+        return f"{100 * (1 - min(two, three) / one):.1f} %"
+
+    assert f"saving of {saved(0)} falls to {saved(20)} at d = 20, and to {saved(40)} at" in CLAIMS
