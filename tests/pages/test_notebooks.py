@@ -41,7 +41,7 @@ OTHER_VALUES = [
     ("08", {"bits": "128 bytes", "reliability": "99.9%"}, ""),
     ("08", {"bits": 16, "outage": 1e-5}, ""),
     ("09", {"bits": 16, "outage": "1e-7", "packets": 1000}, "1,000 messages simulated"),
-    ("10", {"latency": 100}, "No schedule fits this radio"),
+    ("10", {"bits": 1, "latency": 40, "rounds": 1, "rician_factor": "inf"}, "No schedule fits"),
     ("10", {"antennas": 1, "outage": 1e-9}, "with a 95 % interval"),
     ("10b", {"bits": "1250 bytes", "latency": 200, "rounds": 1}, "Even 256QAM cannot carry"),
     ("12", {"latency": 50, "rounds": 5}, "too coarse for these parameters"),
