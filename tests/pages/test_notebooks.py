@@ -8,6 +8,7 @@ import json
 import re
 import runpy
 import subprocess
+import symtable
 import sys
 
 import nbformat
@@ -32,7 +33,7 @@ OTHER_VALUES = [
     ("01", {"bits": 128, "latency": 10, "outage": 0.01, "max_first_error": 0.001}, "In 10 symbols"),
     ("02", {"bits": 16, "outage": "1e-7"}, "problem is outside the set"),
     ("03", {"latency": 10}, "The table of misprints is left out"),
-    ("03b", {"bits": 16, "latency": 50}, "neither search beats"),
+    ("03b", {"latency": 10, "outage": 1e-9}, "neither search beats"),
     ("04", {"bits": 16, "rounds": [2, 8]}, "Latency 400"),
     ("05", {"bits": 16, "outage": "1e-7"}, "outside Lemma 3"),
     ("06", {"bits": "128 bytes", "reliability": "99.9%"}, "For 1024 bits"),
@@ -186,20 +187,18 @@ def open_code(path):
     return [ast.parse("".join(cell["source"])) for cell in cells if not tagged(cell, "hide-input")]
 
 
+def globals_read(scope):
+    names = {s.get_name() for s in scope.get_symbols() if s.is_global() and s.is_referenced()}
+    return names.union(*map(globals_read, scope.get_children()))
+
+
 @EACH_LESSON
 def test_open_code_uses_no_name_that_only_a_folded_cell_defines(path):
     known = set(dir(builtins))
     for cell in open_code(path):
-        used = set()
-        for node in ast.walk(cell):
-            match node:
-                case ast.Name(id=name, ctx=ast.Load()):
-                    used.add(name)
-                case ast.Name(id=name) | ast.FunctionDef(name=name) | ast.arg(arg=name):
-                    known.add(name)
-                case ast.alias():
-                    known.add(node.asname or node.name)
-        assert not used - known
+        scope = symtable.symtable(ast.unparse(cell), path.name, "exec")
+        known |= {s.get_name() for s in scope.get_symbols() if s.is_assigned() or s.is_imported()}
+        assert not globals_read(scope) - known
 
 
 @EACH_LESSON
