@@ -132,13 +132,14 @@ def _off_the_edge(land: Landscape, start: Start, has_chance: Mask) -> Landscape:
 def _near_the_edge(land: Landscape, end: Point, share: float) -> Iterator[tuple[Point, Landscape]]:
     """If a first round presses on the edge, its error is too steep to trust that it should.
 
-    So it is also kept a block longer. And it is held right on a whole edge, where half decode.
+    So it is also kept a block longer, as it is if it presses on its least length, where one block
+    may halve its rate. And it is held right on a whole edge, where half decode.
     """
     edge, room = edges(land.problem)[0], land.room
-    pressed = math.floor(edge) + 1
-    if pressed > room.fewest and round(land.schedule(end.x)[0][0]) == pressed and not room.equal:
+    pressed, first = max(math.floor(edge) + 1, room.fewest), land.schedule(end.x)[0][0]
+    if round(first) == pressed and not (room.equal or land._silent(end.x)[0]):
         for fewest, most in (pressed + 1, room.all_in(0)[0]), (edge, pressed - 1):
-            if fewest <= most:
+            if room.fewest <= fewest <= most:
                 held = copy.copy(land)
                 held.low, held.high = land.low.copy(), land.high.copy()
                 held.low[0], held.high[0] = math.log(fewest), math.log(most)

@@ -38,15 +38,14 @@ OTHER_VALUES = [
     ("05", {"bits": 16, "outage": "1e-7"}, "outside Lemma 3"),
     ("06", {"bits": "128 bytes", "reliability": "99.9%"}, "For 1024 bits"),
     ("07", {"bits": 4096, "latency": 50, "fixed_delay": 0, "linear_delay": 2}, "picture is empty"),
-    ("08", {"bits": 128, "outage": "1e-7"}, ""),
-    ("08", {"bits": "128 bytes", "reliability": "99.9%"}, ""),
-    ("08", {"bits": 16, "outage": 1e-5}, ""),
+    ("08", {"bits": 16, "outage": "1e-7"}, "To send 2 bytes"),
     ("09", {"bits": 16, "outage": "1e-7", "packets": 1000}, "1,000 messages simulated"),
     ("10", {"bits": 1, "latency": 40, "rounds": 1, "rician_factor": "inf"}, "No schedule fits"),
     ("10", {"antennas": 1, "outage": 1e-9}, "with a 95 % interval"),
     ("10b", {"bits": "1250 bytes", "latency": 200, "rounds": 1}, "Even 256QAM cannot carry"),
     ("12", {"latency": 50, "rounds": 5}, "too coarse for these parameters"),
     ("13", {"bits": 8, "latency": 10, "packets": 100}, "Of 100 packets"),
+    ("14", {"bits": "16 bytes", "latency": 10, "rounds": 3}, "of the 130 points"),
 ]
 A_WRONG_ANSWER = "check(lambda *given: 2 * np.array(solution(*given)))"
 
