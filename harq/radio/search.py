@@ -119,8 +119,10 @@ def _best_whole(found: list[tuple[Point, Landscape]], gap: float = GAP) -> Sched
         if count * rounds**3 > WORK or branch.energy >= least * worthwhile:
             break
         # At the cap, fewer symbols miss the target. So if rounding has failed, it goes upwards.
-        if tuple(blocks := _rounded(branch, up=bool(tried) and not best)) not in tried:
-            tried.add(tuple(blocks))
+        blocks = _rounded(branch, up=bool(tried) and not best)
+        # Another minimum may have other powers for the very same blocks.
+        if (key := (id(branch.land), *blocks)) not in tried:
+            tried.add(key)
             if schedule := with_blocks(branch, blocks, least):
                 best, least = schedule, schedule.energy
                 if least < branch.energy * (1 - STALLED):

@@ -10,8 +10,9 @@ those rounds the *first try*. There is one start for each number k of them:
 A symbol carries only so much, whether a constellation or the cap on the power limits it. A try
 that is too short for the message then fails at any power, and its error shows no way down. So
 there is one further step: a first try is at least a tenth longer than the message needs. With a
-constellation, there is also a start in which each of the first k rounds has that length by itself.
-And where the rounds are equal or blind, there is one in which they have that length together.
+constellation, there is also a start in which each of the first k rounds has that length by itself,
+and one whose later rounds grow, since deep fades may need a long last round. Where the rounds are
+equal or blind, there is one in which the first k have that length only together.
 
 The family may use only the first rounds, which are then called *live*. The others are silent.
 """
@@ -57,7 +58,9 @@ def plain_lengths(problem: Problem, live: int = 0) -> Iterator[tuple[Array, int]
         yield filled, k
         each_can_carry = room.fewest <= edge[0] < room.fewest + room.spare / long
         if each_can_carry and k < live and not room.equal:
-            yield _split(room, k, roomy + pilots), 1
+            yield (carrying := _split(room, k, roomy + pilots)), 1
+            if k == 1 and live > 3:
+                yield _growing(room, carrying), 1
         fewer_can_carry = k > 1 and filled[: k - 1].sum() > edge[k - 2]
         if fewer_can_carry and (room.equal or radio.missed_ack > MOSTLY_BLIND):
             tight = min(math.ceil(roomy / k + pilots), edge[k - 2] // (k - 1))
@@ -73,6 +76,13 @@ def _split(room: Room, k: int, each: float) -> Array:
     if short:  # if the first rounds do not all fit, what is left over still goes to them
         blocks[k:] = max((room.budget - each * long) // short, room.fewest)
     return room.filled(blocks, k - 1)
+
+
+def _growing(room: Room, blocks: Array) -> Array:
+    """The same first round, and the time that it leaves shared out as 1, 2, 3 and so on."""
+    shares, spare = np.arange(len(blocks)), (blocks - room.fewest)[1:] @ room.weights[1:]
+    later = room.fewest + spare * shares[1:] // (shares @ room.weights)
+    return room.filled(np.r_[blocks[0], later], -1)
 
 
 def plain_starts(problem: Problem, decoder: AnyDecoder, live: int = 0) -> list[Start]:

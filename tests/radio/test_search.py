@@ -82,12 +82,14 @@ def test_random_starts_find_nothing_better(seed, hopping, uplink):
         (217, [24, 24, 792, 48], [1.674, 1.674, 1.674, 2.3]),
         (244, [86, 1, 57], [192_100, 25e4, 25e4]),
         (833, [144, 48, 48, 48], [436_900, 436_900, 436_900, 4_834_000]),
+        (1333, [150, 41, 75, 128], [3.27, 15.1, 61, 2100]),
         (1100, [12, 6, 6, 24], [11_100, 24_700, 24_700, 24_700]),
     ],
     ids=[
         "rounds beyond the edge that have no chance",
         "a short round after one on the edge",
         "six blocks",
+        "later rounds that grow",
         "a first round that slides to its one block",
     ],
 )

@@ -72,6 +72,16 @@ def test_a_blind_repeat_that_only_costs_pilots():
     assert found.energy == pytest.approx(809, abs=1)
 
 
+@pytest.mark.parametrize(
+    ("seed", "equal"),
+    [(494, False), (348, True)],
+    ids=["a first round at its least length", "two minima that round to the same blocks"],
+)
+def test_blind_links_that_few_blocks_make_hard(seed, equal):
+    problem = every_split.link(seed, equal=equal, blind=True)
+    assert harq.solve(problem).energy <= every_split.cheapest(problem) * (1 + 1e-4)
+
+
 @pytest.mark.parametrize("seed", seeds(2, 6))
 @pytest.mark.parametrize("blind", [False, True], ids=["feedback", "blind"])
 @pytest.mark.parametrize("equal", [False, True], ids=["two rounds", "equal rounds"])
