@@ -26,6 +26,7 @@ ROUGH_GAP = 3e-3  # the same for a point of a picture
 PATIENCE = 10  # branches; beyond these that share grows as their square, to 0.2 % at a hundred
 WORK = 100_000  # branches times rounds cubed, which bounds the time that many rounds take
 STALLED = 5e-3  # a whole schedule this far below its branch shows that the descent must go on
+NEAR_ENOUGH = 5e-3  # a whole schedule this near the lowest minimum is in no doubt
 WHOLE = 1e-6  # blocks this near a whole number are whole
 LEAST_OFF = 0.1  # a length that is almost whole may still have to move by a block
 UNFINISHED = "the search ran out of work before it had finished every start"
@@ -81,7 +82,9 @@ def _search(problem: Problem) -> Answer:
     decoder = radio_of(problem)._decoder(problem.bits, problem.rounds)
     found, finished = minima_to_round(problem, decoder)
     best = _best_whole(found)
-    doubt = "" if finished and decoder.spent < 1 else UNFINISHED
+    if best and decoder.spent >= 1:  # the rounding was cut short, which matters if it ended far off
+        finished &= all(best.energy < end.energy * (1 + NEAR_ENOUGH) for end, _ in found)
+    doubt = "" if finished else UNFINISHED
     if not best:  # few schedules meet the targets, so go on from the one that is known to
         blocks, powers, _ = surest(problem)
         decoder = radio_of(problem)._decoder(problem.bits, problem.rounds)
@@ -120,8 +123,8 @@ def _best_whole(found: list[tuple[Point, Landscape]], gap: float = GAP) -> Sched
             break
         # At the cap, fewer symbols miss the target. So if rounding has failed, it goes upwards.
         blocks = _rounded(branch, up=bool(tried) and not best)
-        # Another minimum may have other powers for the very same blocks.
-        if (key := (id(branch.land), *blocks)) not in tried:
+        # Another start, known by its gains, may have other powers for the very same blocks.
+        if (key := (id(branch.land.gains), *blocks)) not in tried:
             tried.add(key)
             if schedule := with_blocks(branch, blocks, least):
                 best, least = schedule, schedule.energy
@@ -143,24 +146,54 @@ def _halves(branch: Branch) -> list[Branch]:
     off = np.abs(blocks - blocks.round())
     if off.max() < WHOLE:
         return []
-    slopes = np.abs(land.survey(branch.x)[0, 1 : 1 + len(blocks)]) + 1e-12
-    cost_of_rounding = np.where(off < WHOLE, 0, (off + LEAST_OFF) * slopes / blocks)
-    m = cost_of_rounding.argmax()
-    which = slice(len(blocks)) if land.room.equal else m
-    fewer, more = branch.high.copy(), branch.low.copy()
-    fewer[which], more[which] = np.log([math.floor(blocks[m]), math.ceil(blocks[m])])
-    halves = [replace(branch, high=fewer), replace(branch, low=more)]
+    if count := _rounds_to_total(branch):
+        total = blocks[:count].sum()
+        limits = (math.floor(total), 1), (math.ceil(total), -1)
+        halves = [replace(branch, land=land.with_total(*limit, count)) for limit in limits]
+    else:
+        slopes = np.abs(land.survey(branch.x)[0, 1 : 1 + len(blocks)]) + 1e-12
+        cost_of_rounding = np.where(off < WHOLE, 0, (off + LEAST_OFF) * slopes / blocks)
+        m = cost_of_rounding.argmax()
+        which = slice(len(blocks)) if land.room.equal else m
+        fewer, more = branch.high.copy(), branch.low.copy()
+        fewer[which], more[which] = np.log([math.floor(blocks[m]), math.ceil(blocks[m])])
+        halves = [replace(branch, high=fewer), replace(branch, low=more)]
     return [half.settled() for half in halves if half.land.has_room(half.low, half.high)]
+
+
+def _rounds_to_total(branch: Branch) -> int:
+    """How many first rounds should have a whole total before any one of them is made whole.
+
+    Rounds that can trade symbols at almost no cost would undo the rounding of any one of them.
+    """
+    land, totals = branch.land, branch.blocks.cumsum()
+    if land.room.equal:
+        return 0
+    # Those that cannot yet carry the message do so. Under a linear delay, or when every round is
+    # always sent, all of them do.
+    counts = [min(int(np.sum(totals < edges(land.problem))) + 1, len(totals))]
+    if land.problem.linear_delay or land.radio.missed_ack == 1:
+        counts.append(len(totals))
+    for count in counts:
+        total, limits = totals[count - 1], land.limits[1:][land.sums[1:].sum(1) == count]
+        held_there = (np.abs(limits - total) < 1).any()  # to within a descent's tolerance
+        if count > 1 and abs(total - round(total)) >= WHOLE and not held_there:
+            return count
+    return 0
 
 
 def _rounded(branch: Branch, up: bool) -> Array:
     """Whole blocks near a branch's. The longest round gives or takes what the latency needs."""
     room, added = branch.land.room, 1 - WHOLE if up else 0.5
     blocks = np.floor(branch.blocks + added)
-    if branch.blocks[0] < edges(branch.land.problem)[0] and not room.equal:
+    edge = edges(branch.land.problem)[0]
+    if branch.blocks[0] < edge and not room.equal:
         blocks = np.diff(np.floor(branch.blocks.cumsum() + added), prepend=0)  # keeps their total
     while blocks @ room.weights > room.budget:
-        blocks[slice(None) if room.equal else blocks.argmax()] -= 1
+        # A first round that only just holds the message has nothing to give.
+        spared = edge < blocks[0] <= edge + 1 and (blocks[1:] > room.fewest).any()
+        giver = 1 + blocks[1:].argmax() if spared else blocks.argmax()
+        blocks[slice(None) if room.equal else giver] -= 1
     if branch.blocks @ room.weights > room.budget * (1 - WHOLE):
         blocks = room.filled(blocks, int(blocks.argmax()))
     return blocks

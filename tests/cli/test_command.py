@@ -203,8 +203,8 @@ def test_the_wheel_does_every_job_with_the_checkout_gone(tmp_path):
     install("[notebooks,ldpc]")
     chain = run("python", "-c", "from harq import ldpc; print(ldpc._FINGERPRINT)")
     assert chain.strip() == ldpc._FINGERPRINT
-    run("harq", "figures", "link.yaml", "--out", "figures")
-    assert len(list(tmp_path.glob("figures/fig*"))) == 8 * 3
+    run("harq", "figures", "link.yaml", "--out", "figures", "--only", "3c")
+    assert {path.stem for path in tmp_path.glob("figures/fig*")} == {"fig2", "fig3c"}
     run("python", "-m", "harq", "design", "link.yaml", "--out", "out")
     assert rows(tmp_path / "out" / "schedules.csv")[0]["status"] == "ok"
     few = "--margins", "-1", "2", "--packets", "250", "--workers", "1"

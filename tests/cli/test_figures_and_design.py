@@ -147,14 +147,6 @@ def test_long_work_is_announced_in_plain_lines(monkeypatch, capsys):
     assert said.startswith("Still working on the report") and "\r" not in said
 
 
-@pytest.mark.slow
-def test_only_one_figures_notebook_runs(tmp_path, monkeypatch):
-    monkeypatch.setenv("ONLY", "Figure 6")
-    result = run("figures", tmp_path / "out", "bits: 128\n")
-    assert result.returncode == 0 and "[1/1] 06" in result.stdout, result.stderr
-    assert {path.stem for path in (tmp_path / "out").glob("fig*")} == {"fig6"}
-
-
 def test_a_figure_is_found_by_its_number_and_an_unknown_one_is_refused():
     assert figures._drawing(options.read({"only": ["3A", "fig3b, 5"]})["only"]) == [
         "07_feedback_delay",

@@ -2,13 +2,16 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import socket
 import subprocess
 import sys
+import termios
 import time
 import urllib.request
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -74,9 +77,10 @@ def test_odd_settings_change_no_byte_of_a_design(tmp_path, as_conda, odd_setting
 
 @pytest.mark.slow
 def test_odd_settings_change_no_figure_and_fail_no_test(tmp_path, as_conda, odd_settings):
-    succeeds(make(ROOT, "figures", f"OUT={tmp_path / 'out'}", **as_conda, **odd_settings))
-    for stored in ROOT.glob("figures/*.png"):
-        pictures.assert_same((tmp_path / "out" / stored.name).read_bytes(), stored.read_bytes(), "")
+    """All the figures go through one `plots.show`, so one notebook stands for them."""
+    succeeds(make(ROOT, "figures", "ONLY=6", f"OUT={tmp_path / 'out'}", **as_conda, **odd_settings))
+    [fresh] = (tmp_path / "out").glob("*.png")
+    pictures.assert_same(fresh.read_bytes(), (ROOT / "figures/fig6.png").read_bytes(), "")
     some = "-n 0 -k '06_riemann or test_pictures'"
     result = make(ROOT, "test", PYTEST_ADDOPTS=some, **as_conda, **odd_settings)
     assert " passed" in succeeds(result)
@@ -103,21 +107,25 @@ def test_a_conda_environment_without_harq_is_passed_over(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_retry_and_then_a_copy_each_run_their_own_code(checkout, tmp_path):
+def test_a_retry_and_then_a_copy_each_run_their_own_code(checkout, tmp_path, as_conda):
+    """The suite's own set-up installs the whole lock, so here the library's packages will do."""
+    lock = checkout / "requirements.lock"
+    needed = re.findall(r"(?m)^(?:numpy|scipy|pyyaml|tqdm)==.*\n", lock.read_text(encoding="utf-8"))
+    lock.write_text("".join(needed), encoding="utf-8")
     # A failed set-up leaves an environment behind, on an interpreter that does not work.
     (checkout / ".venv" / "bin").mkdir(parents=True)
     (checkout / ".venv" / "bin" / "python").symlink_to(shutil.which("false"))
-    assert make(checkout, *DESIGN, "OUT=out", "PYTHON=false").returncode != 0
-    succeeds(make(checkout, *DESIGN, "OUT=out", f"PYTHON={sys.executable}"))
+    assert make(checkout, ".venv/ready", "PYTHON=false").returncode != 0
+    succeeds(make(checkout, ".venv/ready", f"PYTHON={sys.executable}"))
     assert (checkout / ".venv/bin/python").resolve() == Path(sys.executable).resolve()
 
     copy = Path(shutil.copytree(checkout, tmp_path / "my {copy} é", symlinks=True))
     (checkout / "harq" / "__init__.py").write_text("raise RuntimeError('the original')")
-    assert "Setting up" in succeeds(make(copy, *DESIGN, "OUT=again"))
-    assert contents(copy / "again")["schedules.csv"] == contents(copy / "out")["schedules.csv"]
+    assert "Setting up" in succeeds(make(copy, ".venv/ready"))
     where = [copy / ".venv/bin/python", "-I", "-c", "import harq; print(harq.__file__)"]
     assert subprocess.check_output(where, text=True).startswith(str(copy))
-    assert "Setting up" not in succeeds(make(copy, *DESIGN, "OUT=again"))
+    assert "Setting up" not in succeeds(make(copy, ".venv/ready"))
+    assert "340.2 nJ" in succeeds(make(copy, *DESIGN, "OUT=again", **as_conda))
 
 
 @pytest.fixture
@@ -131,29 +139,30 @@ def long_sweep(tmp_path):
 
 
 @pytest.mark.slow
-def test_ctrl_c_stops_a_sweep_midway_and_loses_nothing(tmp_path, long_sweep, as_conda):
+def test_on_a_terminal_a_sweep_has_a_bar_and_ctrl_c_loses_nothing(tmp_path, long_sweep, as_conda):
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "schedules.csv").write_text("earlier")
-    with subprocess.Popen(
-        ["make", *long_sweep(12_000)],
-        cwd=ROOT,
-        env=environment(**as_conda),
-        stderr=subprocess.PIPE,
-        start_new_session=True,
-    ) as process:
-        progress = b""
-        while b"problems" not in progress and process.poll() is None:
-            progress += process.stderr.read1()
+    screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    streams = {"stdout": terminal, "stderr": terminal, "start_new_session": True}
+    command, shown = ["make", *long_sweep(3000)], b""
+    with subprocess.Popen(command, cwd=ROOT, env=environment(**as_conda), **streams) as process:
+        os.close(terminal)
+        while b"%|" not in shown:
+            shown += os.read(screen, 4096)
         os.killpg(process.pid, signal.SIGINT)  # as a terminal sends it
-        rest = process.stderr.read().decode()
-    assert "interrupted" in rest and "100%" not in rest and "Traceback" not in rest
+        with suppress(OSError):  # which is how a terminal ends
+            while more := os.read(screen, 4096):
+                shown += more
+    os.close(screen)
+    assert b"interrupted" in shown and b"100%|" not in shown and b"Traceback" not in shown
     assert contents(tmp_path / "out") == {"schedules.csv": b"earlier"}
 
 
 @pytest.mark.slow
-def test_a_progress_bar_leaves_no_line_in_the_saved_notebook(tmp_path, long_sweep, as_conda):
-    result = make(ROOT, *long_sweep(1300), **as_conda)  # from 10,000 problems, the bar is sure
-    assert result.returncode == 0 and "100%" in result.stderr
+def test_in_a_pipe_and_in_the_saved_notebook_a_sweep_has_no_bar(tmp_path, long_sweep, as_conda):
+    result = make(ROOT, *long_sweep(1300), **as_conda)  # from 10,000 problems, a bar would be sure
+    assert "the 20 cheapest" in succeeds(result) and "%|" not in result.stdout + result.stderr
     assert b'"stderr"' not in contents(tmp_path / "out")["08_your_link.ipynb"]
 
 

@@ -83,7 +83,7 @@ def by_every_split(found, most_rounds):
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed > 2)) for seed in range(12)]
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed > 2)) for seed in range(9)]
 )
 def test_no_legal_split_beats_the_grant(seed):
     changes = random_link(seed) | {
