@@ -28,7 +28,6 @@ NUDGE = 1e-5  # the step of the differences that estimate the curvature
 FLATTEST = 1e-3  # every direction counts as at least this curved, so that no axis is endless
 WALL = 4  # extra curvature for a coordinate that presses on its bound, in units of its slope
 NEAR = 0.05  # a constraint that is nearer than this to x is taken to bind
-SAME_ENERGY, SAME_LENGTHS = 0.01, 0.2  # shares within which a point lies in a minimum's own bowl
 
 
 class Point(NamedTuple):
@@ -56,7 +55,7 @@ def descend(
 ) -> Point:
     """A local minimum near x, between `low` and `high`; or the best seen, if work runs out.
 
-    A descent that heads for a `known` minimum ends early, with nothing.
+    A descent that reaches a `known` minimum ends there, with nothing.
     """
     x = x.clip(low, high)
     best, reach = Point(math.inf, x), REACH
@@ -66,7 +65,7 @@ def descend(
         x = x + end.step
         if end.outside < SLACK and end.log_energy < math.log(best.energy) + SLACK:
             best = Point(math.exp(end.log_energy), x)
-        if any(_is_heading_for(minimum, end.merit, x) for minimum in known):
+        if any(_is_the_same(best, minimum) for minimum in known):
             return Point(math.inf, x)
         reach = reach / SHRINK if outcome == "failed" else min(reach * SHRINK / 2, REACH)
         if outcome == "finished" or reach < REACH / SHRINK**2 or land.out_of_work:
@@ -76,9 +75,9 @@ def descend(
     return best
 
 
-def _is_heading_for(end: Point, log_energy: float, x: Array) -> bool:
-    apart = np.abs(x - end.x)[: len(x) // 2].max()
-    return -SLACK < log_energy - math.log(end.energy) < SAME_ENERGY and apart < SAME_LENGTHS
+def _is_the_same(one: Point, other: Point) -> bool:
+    apart = np.abs(one.x - other.x)[: len(one.x) // 2].max()
+    return math.isclose(one.energy, other.energy, rel_tol=SLACK) and apart < NEAR
 
 
 def _judged(

@@ -103,6 +103,11 @@ def test_with_hopping_the_steep_error_at_the_edge_hides_no_minimum():
     assert not known.violations and harq.solve(known.problem).energy <= known.energy
 
 
+def test_a_descent_that_passes_near_a_known_minimum_goes_on_to_its_own():
+    known = harq.evaluate(hard_cases.problem(341, True), [33] * 3, [1.11, 1.11, 2.34])
+    assert not known.violations and harq.solve(known.problem).energy <= known.energy
+
+
 def test_rounds_that_are_all_at_the_cap_are_rounded_upwards(monkeypatch):
     """Rounding to the nearest misses the target here, in branch after branch."""
     monkeypatch.setattr("harq.radio.search.WORK", 3 * 4**3)
