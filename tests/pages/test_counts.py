@@ -99,7 +99,7 @@ def test_the_readme_and_the_claims_quote_the_tables():
     (single, *around_one), (several, *around_three) = (
         crossing(curve(design), share) for design in ("one shot", "spread 2.8")
     )
-    for row in *around_one, *around_three:
+    for row in *around_one, *around_three, *rows(counts.TABLE.with_name("uplink.csv")):
         assert f"{lost(row)} of {int(row['packets']):,}" in page("docs/performance.md")
     usual, patient = ("{:.0f} % ({:.0f} to {:.0f} %)".format(*saving(n)) for n in (20, 100))
     assert f"save {usual} over one shot" in readme
@@ -201,7 +201,7 @@ def test_the_uplinks_rows_are_the_solvers_schedules_and_the_example_quotes_one()
 
 def test_the_readme_quotes_what_notebook_14_computes():
     shown = (NOTEBOOKS / "14_when_harq_pays.ipynb").read_text(encoding="utf-8")
-    over_one_shot, over_hops, with_hopping = re.findall(r"saves \*\*(.*?)\*\*", shown)[::2]
+    over_one_shot, over_hops, with_hopping = re.findall(r"> .* saves \*\*(.*?)\*\*", shown)
     assert all(figure in README for figure in (over_one_shot, over_hops, with_hopping))
     circuits = harq.design(counts.EXAMPLE, circuit_power="100 mW", amplifier_efficiency="35 %")
     assert "does not pay" in circuits.headline and "circuits of 100 mW" in README
