@@ -9,6 +9,7 @@ CRC_BITS = 16
 MOST_BITS = 3824  # a longer message takes another CRC (TS 38.212, 7.2.1)
 HIGHEST_RATE = 948 / 1024  # of any modulation in TS 38.214; a grant in QPSK stops at 679 / 1024
 SYMBOL_BITS = 2  # QPSK
+VERSIONS = 0, 2, 3, 1  # the redundancy version of each round
 
 
 def data_symbols(schedule: Schedule) -> list[int]:

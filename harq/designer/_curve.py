@@ -52,14 +52,10 @@ def explore(
     own, rounds = known or design.best(problem, rounds, doubts), sorted(rounds)
     deadlines = np.unique(np.round(np.multiply(DEADLINES, problem.latency)).clip(1, MAX_LATENCY))
     least = {problem.latency: own}
-    for side in (
-        deadlines[deadlines < problem.latency][::-1],
-        deadlines[deadlines > problem.latency],
-    ):
-        seeds, nearest = (
-            dict(zip(rounds, design.each(problem, rounds, check, []), strict=True)),
-            own,
-        )
+    at_own = dict(zip(rounds, design.each(problem, rounds, check, []), strict=True))
+    shorter, longer = deadlines[deadlines < problem.latency], deadlines[deadlines > problem.latency]
+    for side in shorter[::-1], longer:
+        seeds, nearest = at_own.copy(), own
         for latency in map(int, side):
             first = rounds.index(nearest.problem.rounds) if nearest else 0
             at_latency = replace(problem, latency=latency)

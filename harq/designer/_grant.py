@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harq.accuracy._code_limits import MOST_BITS
+from harq.accuracy._code_limits import MOST_BITS, VERSIONS
 from harq.designer import design
 from harq.designer._uplink import WITHOUT_MCS
 from harq.model import Array, Mask, numpy_defaults
@@ -23,7 +23,6 @@ from harq.radio._splits import cheapest_split
 from harq.radio.model import radio_of
 from harq.schedule import Schedule
 
-VERSIONS = 0, 2, 3, 1  # the redundancy version of each round
 MOST_DATA = 156  # channel uses of a resource block that count towards the block's size
 WORK = 0.25  # of one whole search, so some five seconds
 UNFINISHED = "The search for a grant stopped at its limit of work, so a cheaper one may exist."
@@ -59,9 +58,10 @@ def block_size(data: int, resource_blocks: int, bits_a_symbol: float, rate: floa
 def _blocks(problem: Problem, first: int, symbol: int) -> list[tuple[int, int, int]]:
     """For a `first` round of that length: each block that holds the message, its table and MCS."""
     radio, found = radio_of(problem), []
-    for table, mcs, bits_a_symbol, rate in _read("mcs.csv"):
+    rows = _read("mcs.csv")
+    for table, mcs, bits_a_symbol, rate in rows[rows[:, 2] == symbol_bits(radio.modulation)]:
         size = block_size(first - radio.pilots, symbol // SUBCARRIERS, bits_a_symbol, rate / 1024)
-        if bits_a_symbol == symbol_bits(radio.modulation) and size and size >= problem.bits:
+        if size and size >= problem.bits:
             found.append((size, int(table), int(mcs)))
     return sorted(found)
 

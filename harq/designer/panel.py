@@ -185,13 +185,9 @@ class Panel:
                 return
             found = described(schedule, link, rounds)
             self._say(problem, found.headline)
-            table, rivals = (
-                report.rounds_table(schedule, link),
-                _rivals.table(schedule, link, found.rivals),
-            )
-            self._put(
-                problem, table=_page(table), rivals=_page(rivals), notes=_cautions(found.cautions)
-            )
+            table = _page(report.rounds_table(schedule, link))
+            rivals = _page(_rivals.table(schedule, link, found.rivals))
+            self._put(problem, table=table, rivals=rivals, notes=_cautions(found.cautions))
             self._draw(problem, "timeline", pictures.timeline, schedule, link)
             if no_curve := _curve.why_none(schedule, rounds):
                 self._put(problem, tradeoff=_page(no_curve))
@@ -271,7 +267,7 @@ def _cautions(texts: list[str]) -> str:
 
 def _page(part: str | Table, tag: str = "p") -> str:
     if isinstance(part, Table):
-        return f"<div class='jp-RenderedHTMLCommon'>{part._repr_html_()}</div>"
-    return (
-        f"<div class='jp-RenderedHTMLCommon'><{tag}>{html.escape(part, quote=False)}</{tag}></div>"
-    )
+        inner = part._repr_html_()
+    else:
+        inner = f"<{tag}>{html.escape(part, quote=False)}</{tag}>"
+    return f"<div class='jp-RenderedHTMLCommon'>{inner}</div>"

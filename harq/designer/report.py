@@ -158,7 +158,8 @@ def grant(schedule: Schedule, link: Link, rounds: Sequence[int]) -> list[str | T
         "redundancy version": versions,
         "power": [wording.power(power, link) for power in granted.powers],
     }
-    its_own = (c for c in beyond_a_grant(granted, link) if c not in beyond_a_grant(schedule, link))
+    already_said = beyond_a_grant(schedule, link)
+    its_own = (c for c in beyond_a_grant(granted, link) if c not in already_said)
     return [
         words.strip(),
         Table(columns, "The grant"),

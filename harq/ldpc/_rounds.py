@@ -5,7 +5,7 @@ from itertools import accumulate, cycle
 
 import numpy as np
 
-from harq.accuracy._code_limits import CRC_BITS, SYMBOL_BITS, check_limits, data_symbols
+from harq.accuracy._code_limits import CRC_BITS, SYMBOL_BITS, VERSIONS, check_limits, data_symbols
 from harq.ldpc._code import MESSAGE_BLOCKS, Code, base_graph, build, lifting_size
 from harq.model import Index
 from harq.problem import count, require
@@ -13,7 +13,6 @@ from harq.schedule import Schedule
 
 Versions = Sequence[int] | None
 
-VERSIONS = 0, 2, 3, 1
 STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}  # Table 5.4.2.1-2, in blocks, fillers counted
 UNSENT_BLOCKS = 2  # the word's first two blocks are never sent: the buffer is the rest
 
